@@ -1,0 +1,1 @@
+"""From echograms to seabed, schools, single fish and measures for each ping."""

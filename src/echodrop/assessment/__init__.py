@@ -1,0 +1,1 @@
+"""Hand-off files, and production, per-recruit and mortality models."""

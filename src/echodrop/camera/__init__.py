@@ -1,0 +1,1 @@
+"""Annotations, counts, stereo geometry, footprints and video frames."""

@@ -1,0 +1,1 @@
+"""Composition, densities, stratified estimators, zones and uncertainty."""

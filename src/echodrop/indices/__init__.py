@@ -1,0 +1,1 @@
+"""Indices from camera or fishing samples, and survey planning."""

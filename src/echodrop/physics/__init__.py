@@ -1,0 +1,1 @@
+"""Seawater, beams, target strength, spheres and navigation, as array functions."""

@@ -1,0 +1,1 @@
+"""Instrument and Echoview files, to and from echograms, lines and regions."""
