@@ -1,0 +1,123 @@
+"""Which single echoes lie outside the schools that are integrated, matched by time and range."""
+
+import numpy as np
+from numba import njit
+
+from echodrop.acoustics.assembly import Assembly, Recording
+from echodrop.acoustics.columns import Array, first_rows
+from echodrop.acoustics.runs import link_gap_m
+from echodrop.acoustics.settings import SchoolSettings
+from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps
+
+
+def outside_schools(
+    whole: Assembly, integrated: Array | None, settings: SchoolSettings
+) -> tuple[Array, Array]:
+    """Decide which echoes are counted.
+
+    Where the integrated channel has no valid ping, its density is the mean of its other pings,
+    which stands for the schools that it missed. So there the counted channel's own schools are
+    left out instead: their fish are not added a second time, loose fish are not lost, and the
+    count keeps every one of its own valid pings as its distance.
+
+    Parameters
+    ----------
+    integrated : ndarray of bool or None
+        For each channel, whether it is integrated. With None, each one is its own.
+
+    Returns
+    -------
+    counted : ndarray of bool
+        For each echo.
+    unmatched : ndarray of bool
+        For each ping: it is valid, and no integrated ping was there to match it.
+    """
+    pings, runs, echoes = whole.pings, whole.runs, whole.echoes
+    first = first_rows(runs["ping"], len(pings["valid"]))
+    shape = (first, runs["top_m"], runs["bottom_m"], runs["trace_m"], pings["odometer_mm"])
+    reach = (settings.link_along_m, settings.link_range_m)
+    counted = np.ones(len(echoes["ping"]), bool)
+    unmatched = np.zeros(len(pings["valid"]), bool)
+    partners = [r for r in whole.recordings if integrated is not None and integrated[r.channel]]
+    spans_ns = np.array([(r.start_ns, r.end_ns) for r in partners], np.int64).reshape(-1, 2)
+    for recording in whole.recordings:
+        rows = recording.rows
+        mine = slice(*np.searchsorted(echoes["ping"], np.array([rows.start, rows.stop], np.int32)))
+        ping, range_m = echoes["ping"][mine].astype(np.int64), echoes["range_m"][mine]
+        alone = np.ones(rows.stop - rows.start, bool)
+        if integrated is not None and not integrated[recording.channel]:
+            for partner in _beside(recording, partners, spans_ns):
+                match = _nearest(pings["time_ns"][rows], pings["time_ns"][partner.rows])
+                match = np.where(match < 0, -1, match + partner.rows.start)
+                alone &= (match < 0) | ~pings["valid"][match]
+                counted[mine] &= ~in_school(match[ping - rows.start], range_m, *shape, *reach)
+            unmatched[rows] = alone & pings["valid"][rows]
+        own = np.where(alone[ping - rows.start], ping, -1)
+        counted[mine] &= ~in_school(own, range_m, *shape, *reach)
+    return counted, unmatched
+
+
+def _beside(recording: Recording, partners: list[Recording], spans_ns: Array) -> list[Recording]:
+    """The integrated recordings made at the same time as this one.
+
+    After a clock has stepped back two of them cover the same hours, and only the one that shares
+    this one's files is its own.
+    """
+    overlap = (spans_ns[:, 0] <= recording.end_ns + LONGEST_INTERVAL_NS) & (
+        spans_ns[:, 1] >= recording.start_ns - LONGEST_INTERVAL_NS
+    )
+    near = [partners[at] for at in np.flatnonzero(overlap)]
+    kin = [partner for partner in near if partner.files & recording.files]
+    return kin + [
+        partner
+        for partner in near
+        if partner not in kin
+        and not any(partner.start_ns < own.end_ns and own.start_ns < partner.end_ns for own in kin)
+    ]
+
+
+def _nearest(time_ns: Array, others_ns: Array) -> Array:
+    """The nearest of the other pings to each time; -1 more than an interval into a gap or end."""
+    after = np.searchsorted(others_ns, time_ns)
+    before = np.maximum(after - 1, 0)
+    later = np.minimum(after, len(others_ns) - 1)
+    nearest = np.where(time_ns - others_ns[before] <= others_ns[later] - time_ns, before, later)
+    interval = np.pad(np.where(gaps(others_ns), 0, np.diff(others_ns)), 1)
+    usual = np.maximum(interval[nearest], interval[nearest + 1])
+    return np.where(np.abs(others_ns[nearest] - time_ns) <= usual, nearest, -1)
+
+
+@njit(cache=True)
+def in_school(
+    ping: Array,
+    range_m: Array,
+    first: Array,
+    top_m: Array,
+    bottom_m: Array,
+    trace_m: Array,
+    odometer_mm: Array,
+    along_m: float,
+    widest_m: float,
+) -> Array:
+    """Whether each echo is in a school's run, or so near one that it would have been linked to it.
+
+    A school's fish can fade, or fall between the integrated channel's pings, just when the other
+    channel sees it. The integral already stands for that fish. A `ping` of -1 is in no school.
+    """
+    inside = np.zeros(len(ping), np.bool_)
+    for echo in range(len(ping)):
+        here = ping[echo]
+        for step in (-1, 1):
+            near = here if step < 0 else here + 1
+            while here >= 0 and 0 <= near < len(odometer_mm) and not inside[echo]:
+                apart_m = abs(odometer_mm[near] - odometer_mm[here]) / 1000
+                adjacent = abs(near - here) <= 1 and apart_m <= 10
+                if apart_m > along_m and not adjacent:
+                    break
+                for run in range(first[near], first[near + 1]):
+                    if adjacent or apart_m <= along_m - trace_m[run]:
+                        gap_m = link_gap_m(trace_m[run], widest_m)
+                        if top_m[run] - gap_m <= range_m[echo] <= bottom_m[run] + gap_m:
+                            inside[echo] = True
+                near += step
+    return inside

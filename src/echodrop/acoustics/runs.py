@@ -1,0 +1,221 @@
+"""Run-length school candidates: the stretches of each ping that hold echo, with their integrals.
+
+A run is *strong* if it holds as much echo as a metre of water at the school threshold, and *faint*
+otherwise. Strong runs make schools; a faint one can only be a school's fringe. Everything between
+a run's ends is integrated, whatever its level, so speckle loses nothing to the threshold.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from echodrop.acoustics.columns import Array, Columns, from_rows
+from echodrop.acoustics.prepared import Prepared
+from echodrop.acoustics.settings import SchoolSettings
+from echodrop.physics.pings import Beam, PingBlock
+
+RUN_COLUMNS: dict[str, type] = {
+    "ping": np.int32,
+    "top_m": np.float32,
+    "bottom_m": np.float32,
+    "sa": np.float32,
+    "sa_within": np.float32,  # what the run adds to the exclusion zone
+    "sa_peak": np.float32,  # the most that one pulse length of it can hold
+    "echoes": np.float32,  # about how many fish it shows; 0 marks a faint run
+    "trace_m": np.float32,  # the length of one fish's trace at its range
+}
+
+TRACE_BEAM_WIDTHS = 1.5
+"""A fish stays in sight until the two-way pattern is about 14 dB down: 1.5 beam widths."""
+
+_LINK_VOLUME_M3 = 15.0
+"""A gap in range that holds more water than this, in the beam, parts two fish."""
+
+
+def pulse_m(beam: Beam) -> float:
+    """The range that one pulse covers, c tau / 2 [m]."""
+    return beam.sound_speed_m_s * beam.pulse_length_s / 2
+
+
+def water_samples(prepared: Prepared) -> tuple[Array, Array]:
+    """The first sample between the lines and the one after the last; none in a missing ping."""
+    block = prepared.block
+    first = np.searchsorted(block.range_m, prepared.surface_range_m)
+    stop = np.minimum(np.searchsorted(block.range_m, prepared.line_range_m), block.sample_count)
+    return first, np.where(prepared.valid, np.maximum(stop, first), first)
+
+
+def find_runs(prepared: Prepared, settings: SchoolSettings) -> tuple[Array, Columns]:
+    """Integrate a block's water, and list its runs.
+
+    Returns
+    -------
+    sa_total : ndarray
+        All the backscatter between the lines [m2/m2], for each ping.
+    runs : dict of ndarray
+        `RUN_COLUMNS`, in order of ping and range.
+    """
+    block = prepared.block
+    step_m = block.sample_thickness_m
+    first, stop = water_samples(prepared)
+    reference = np.searchsorted(block.range_m, prepared.line_range_m - settings.reference_layer_m)
+    reference = np.maximum(np.minimum(reference, stop - 1), first)
+    threshold = 10 ** (settings.threshold_db / 10)
+    sums, rows = scan_runs(
+        block.power,
+        block.sv_gain,
+        np.stack([first, reference, stop], axis=1),
+        _bridged_samples(block, settings.link_range_m),
+        np.float32(threshold / 10 ** (settings.edge_db / 10)),
+        threshold / step_m,
+        max(pulse_m(block.beam) / step_m, 1.0),
+    )
+    ping, start, end = (rows[:, at].astype(np.int64) for at in range(3))
+    zone_m = np.nan_to_num(prepared.seabed_range_m - prepared.line_range_m).clip(0)
+    rows[:, 1] = block.range_m[start] - step_m / 2
+    rows[:, 2] = block.range_m[end - 1] + step_m / 2
+    rows[:, 3] *= step_m
+    rows[:, 4] *= (zone_m / np.maximum(stop - reference, 1))[ping]
+    rows[:, 5] = np.minimum(rows[:, 5] * pulse_m(block.beam), rows[:, 3])
+    rows[:, 7] = _trace_m(block.beam.width_alongship_deg, (rows[:, 1] + rows[:, 2]) / 2)
+    return sums * step_m, from_rows(rows, RUN_COLUMNS)
+
+
+@njit(cache=True)
+def link_gap_m(trace_m: float, widest_m: float) -> float:
+    """The widest gap in range that links two echoes, where a fish's trace has this length.
+
+    Near the transducer the beam shows a school as a few separate fish. Far from it a school is
+    solid, and it is loose fish that lie close together on the echogram.
+    """
+    return min(widest_m, _LINK_VOLUME_M3 / (math.pi / 4 * trace_m**2 + 1e-9))
+
+
+def _trace_m(width_deg: float, range_m: Array) -> Array:
+    return TRACE_BEAM_WIDTHS * math.radians(width_deg) * np.abs(range_m)
+
+
+def _bridged_samples(block: PingBlock, widest_m: float) -> Array:
+    """`link_gap_m` at each sample, in samples, and never less than a fade of speckle."""
+    area_m2 = math.pi / 4 * _trace_m(block.beam.width_alongship_deg, block.range_m) ** 2
+    gap_m = np.clip(_LINK_VOLUME_M3 / (area_m2 + 1e-9), pulse_m(block.beam), None)
+    return (np.minimum(gap_m, widest_m) / block.sample_thickness_m).astype(np.int32)
+
+
+@njit(cache=True, fastmath=True)
+def sum_samples(values: Array) -> float:
+    """The sum of float32 samples, in float64."""
+    result = 0.0
+    for at in range(len(values)):
+        result += values[at]
+    return result
+
+
+@njit(cache=True, fastmath=True)
+def count_above(values: Array, level: float) -> int:
+    """How many samples exceed a level."""
+    count = 0
+    for at in range(len(values)):
+        count += values[at] > level
+    return count
+
+
+@njit(cache=True)
+def grown(rows: Array, needed: int) -> Array:
+    """A matrix with the same rows, and room for at least `needed`."""
+    larger = np.zeros((2 * needed, rows.shape[1]))
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            larger[row, column] = rows[row, column]
+    return larger
+
+
+@njit(cache=True)
+def scan_runs(
+    power: Array,
+    sv_gain: Array,
+    bounds: Array,
+    bridged: Array,
+    edge: float,
+    strong_sum: float,
+    pulse_samples: float,
+) -> tuple[Array, Array]:
+    """Sum each ping's sv, and list its runs, all in units of samples.
+
+    `bounds` has each ping's first sample, first sample of the reference layer, and end. A row of
+    the result is: ping, start, end, sum, sum within the reference layer, peak, echoes, 0.
+    """
+    sums = np.zeros(len(power))
+    rows = np.zeros((256, 8))
+    buffer = np.zeros(power.shape[1], np.float32)
+    found = np.zeros((power.shape[1] // 2 + 1, 4))
+    count = 0
+    for ping in range(len(power)):
+        first, reference, stop = bounds[ping, 0], bounds[ping, 1], bounds[ping, 2]
+        samples, gain, sv = power[ping, first:stop], sv_gain[first:stop], buffer[: stop - first]
+        for at in range(len(sv)):
+            sv[at] = samples[at] * gain[at]
+        sums[ping] = sum_samples(sv)
+        runs = _ping_runs(sv, bridged[first:stop], edge, strong_sum, pulse_samples, found)
+        if count + runs > len(rows):
+            rows = grown(rows, count + runs)
+        for run in range(runs):
+            start, end = int(found[run, 0]), int(found[run, 1])
+            inside = sum_samples(sv[start:end])
+            # A faint run must be a patch of echo, not specks or the tail of one fish's trace.
+            if found[run, 3] == 0 and (
+                end - start < 2 * pulse_samples or inside < edge * (end - start)
+            ):
+                continue
+            rows[count, 0], rows[count, 1], rows[count, 2] = ping, first + start, first + end
+            rows[count, 3] = inside
+            rows[count, 4] = sum_samples(sv[max(start, reference - first) : end])
+            rows[count, 5], rows[count, 6] = found[run, 2], found[run, 3]
+            count += 1
+    return sums, rows[:count]
+
+
+@njit(cache=True)
+def _ping_runs(
+    sv: Array, bridged: Array, edge: float, strong_sum: float, pulse_samples: float, found: Array
+) -> int:
+    """Fill `found` with one ping's runs (start, end, peak, echoes), and return their number."""
+    count, last_strong, at = 0, -1, 0
+    while at < len(sv):
+        if count_above(sv[at : at + 32], edge) == 0:
+            at += 32
+            continue
+        while sv[at] <= edge:
+            at += 1
+        start, piece_sum, peak = at, 0.0, np.float32(0)
+        while at < len(sv) and sv[at] > edge:
+            piece_sum += sv[at]
+            peak = max(peak, sv[at])
+            at += 1
+        echoes = 0.0
+        into = count
+        if piece_sum >= strong_sum:
+            echoes = _echoes(count_above(sv[start:at], peak / np.float32(10)) / pulse_samples)
+            if last_strong >= 0 and start - found[last_strong, 1] <= bridged[start]:
+                into = last_strong  # which swallows the faint runs in between
+            last_strong = into
+        elif count - 1 > last_strong and start - found[count - 1, 1] <= pulse_samples:
+            into = count - 1
+        if into == count:
+            found[into, 0], found[into, 2], found[into, 3] = start, 0.0, 0.0
+        found[into, 1] = at
+        found[into, 2] = max(found[into, 2], peak)
+        found[into, 3] += echoes
+        count = into + 1
+    return count
+
+
+@njit(cache=True)
+def _echoes(pulse_lengths: float) -> float:
+    """The fish in an unbroken echo that is this long within 10 dB of its peak.
+
+    One fish gives up to 1.4 pulse lengths, by the pulse's shape, and each one that overlaps it
+    adds half a pulse length on average. A spike shorter than any echo is a fraction of a fish.
+    """
+    return min(2 * pulse_lengths, 1.0) + 2 * max(pulse_lengths - 1.4, 0.0)
