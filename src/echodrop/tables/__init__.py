@@ -1,1 +1,31 @@
 """Read tables as people save them, and write outputs whole or not at all."""
+
+from echodrop.tables.outputs import Outputs
+from echodrop.tables.reader import read_header, read_table
+from echodrop.tables.records import provenance, read_provenance, sha256
+from echodrop.tables.schema import Column, TableOptions
+from echodrop.tables.settings import read_toml, validate
+from echodrop.tables.staging import atomic_path
+from echodrop.tables.text import fold_name, is_missing, read_text
+from echodrop.tables.writers import write_csv, write_workbook
+from echodrop.tables.zones import parse_zone
+
+__all__ = [
+    "Column",
+    "Outputs",
+    "TableOptions",
+    "atomic_path",
+    "fold_name",
+    "is_missing",
+    "parse_zone",
+    "provenance",
+    "read_header",
+    "read_provenance",
+    "read_table",
+    "read_text",
+    "read_toml",
+    "sha256",
+    "validate",
+    "write_csv",
+    "write_workbook",
+]
