@@ -1,1 +1,16 @@
 """Instrument and Echoview files, to and from echograms, lines and regions."""
+
+from echodrop.sounders.adjustments import Adjustments, Calibration, Water, same_frequency
+from echodrop.sounders.formats import is_recording, open_recording
+from echodrop.sounders.recording import Channel, Recording
+
+__all__ = [
+    "Adjustments",
+    "Calibration",
+    "Channel",
+    "Recording",
+    "Water",
+    "is_recording",
+    "open_recording",
+    "same_frequency",
+]

@@ -1,0 +1,77 @@
+"""Tells a file's format by its first bytes, and opens it with the right reader."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+from echodrop.errors import EchodropError
+from echodrop.sounders.adjustments import Adjustments
+from echodrop.sounders.assembly import assemble
+from echodrop.sounders.recording import Recording
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_READ = "BioSonics DT4, Simrad .raw (EK60, EK80 and their kin), and echopype's netCDF and Zarr"
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(64)
+
+
+def _reader(path: Path) -> str | None:
+    """The module whose `index_file(path, adjust)` reads the file."""
+    if path.is_dir():
+        return "converted" if (path / "Sonar").is_dir() and (path / "Platform").is_dir() else None
+    # A pipe or a device would block.
+    head = _head(path) if path.is_file() else b""
+    if head[2:6] == b"\xff\xff\xff\xad":
+        return "dt4"
+    if head.startswith(_HDF5):
+        from echodrop.sounders.converted import is_converted
+
+        return "converted" if is_converted(path) else None
+    return {b"CON0": "ek60", b"XML0": "ek80"}.get(head[4:8])
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    """Whether a file, or a Zarr folder, opens as a recording does. Its name does not matter."""
+    try:
+        return _reader(Path(path)) is not None
+    except OSError:
+        return False
+
+
+def _not_a_recording(path: Path) -> str:
+    if not path.exists():
+        return "there is no such file. Check the path."
+    if not path.is_file():
+        return "is a folder, and no Zarr store of echopype's. Name the files in it."
+    head = _head(path)
+    if not head:
+        return "the file is empty. Copy it again from the sounder, or leave it out."
+    if head.startswith(_HDF5):
+        return (
+            "is netCDF or HDF5, but is damaged or was not made by echopype's open_raw and "
+            "to_netcdf. Give the raw file, or its conversion before compute_Sv."
+        )
+    return (
+        f"is not a sounder file, or its start is damaged: it opens {head[:8]!r}. Read are {_READ}."
+    )
+
+
+def open_recording(path: str | os.PathLike[str], *, adjust: Adjustments | None = None) -> Recording:
+    """Index a sounder file. No samples are read until `Recording.blocks` asks for them.
+
+    A file whose channels are all refused is returned, with none. One with no whole ping, or of
+    another kind, is an `EchodropError`.
+    """
+    path, adjust = Path(path), adjust or Adjustments()
+    try:
+        reader = _reader(path)
+        if reader is None:
+            raise EchodropError(f"{path}: {_not_a_recording(path)}")
+        index = import_module(f"echodrop.sounders.{reader}").index_file(path, adjust)
+    except OSError as error:
+        problem = error.strerror or error
+        raise EchodropError(f"{path}: {problem}. Check its rights and the disk.") from None
+    return assemble(path, index, adjust)
