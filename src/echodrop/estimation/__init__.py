@@ -1,1 +1,34 @@
 """Composition, densities, stratified estimators, zones and uncertainty."""
+
+from echodrop.estimation.b20 import B20, B20Spec, minimum_ts_db, published_b20, resolve_b20
+from echodrop.estimation.data import COMPONENTS, PassData
+from echodrop.estimation.passes import PassEstimate, estimate_pass
+from echodrop.estimation.settings import EstimationSettings, UncertaintySettings
+from echodrop.estimation.stratified import (
+    Estimate,
+    combine_strata,
+    effective_df,
+    stratum_mean,
+    stratum_ratio,
+)
+from echodrop.estimation.zones import abundance
+
+__all__ = [
+    "B20",
+    "COMPONENTS",
+    "B20Spec",
+    "Estimate",
+    "EstimationSettings",
+    "PassData",
+    "PassEstimate",
+    "UncertaintySettings",
+    "abundance",
+    "combine_strata",
+    "effective_df",
+    "estimate_pass",
+    "minimum_ts_db",
+    "published_b20",
+    "resolve_b20",
+    "stratum_mean",
+    "stratum_ratio",
+]

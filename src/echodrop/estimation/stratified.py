@@ -1,0 +1,105 @@
+"""The one home of the stratified estimator: a stratum's mean or ratio, and the sum over strata."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Linearized(NamedTuple):
+    """A ratio of sums, with what each unit adds to it and to its error."""
+
+    ratio: Floats
+    n: NDArray[np.int64]
+    shares: Floats
+    """Each unit's size over the sum of sizes; zero for a missing unit."""
+    residuals: Floats
+    """Their squares add up to the ratio's variance, and their products to covariances."""
+
+
+class Estimate(NamedTuple):
+    """An estimate, its variance (NaN from fewer than two units), units and degrees of freedom."""
+
+    value: float
+    variance: float
+    n: int
+    df: float
+
+    @property
+    def se(self) -> float:
+        """The standard error."""
+        return float(np.sqrt(self.variance))
+
+
+def linearize(totals: ArrayLike, sizes: ArrayLike = 1.0) -> Linearized:
+    """The ratio R = sum(y) / sum(x) along the first axis, leaving out units that are NaN.
+
+    The residuals are sqrt(n / (n - 1)) (y - R x) / sum(x). With every x equal to 1, R is the plain
+    mean and their squares add up to s² / n. They are zero where n is under 2, and the caller must
+    treat that variance as unknown.
+    """
+    y, x = np.broadcast_arrays(np.asarray(totals, float), np.asarray(sizes, float))
+    known = ~(np.isnan(y) | np.isnan(x))
+    y, x, n = np.where(known, y, 0.0), np.where(known, x, 0.0), known.sum(axis=0)
+    size = x.sum(axis=0)
+    divisor = np.where(size > 0, size, np.inf)
+    ratio = y.sum(axis=0) / divisor
+    correction = np.where(n > 1, np.sqrt(n / np.maximum(n - 1, 1)), 0.0)
+    residuals = correction * (y - ratio * x) / divisor
+    return Linearized(np.where(size > 0, ratio, np.nan), n, x / divisor, residuals)
+
+
+def stratum_ratio(
+    totals: ArrayLike, sizes: ArrayLike, *, population: float | None = None
+) -> Estimate:
+    """The ratio of means in one stratum, such as catch over effort.
+
+    Its variance is (1 - n/N) sum((y - R x)²) / (n (n - 1) mean(x)²).
+
+    Parameters
+    ----------
+    totals, sizes : array_like
+        The numerator y and denominator x of each unit. NaN is a missing unit.
+    population : float, optional
+        Units in the stratum's frame, N, for the finite-population correction.
+    """
+    fit = linearize(totals, sizes)
+    n = int(fit.n)
+    if population is not None and n > population:
+        raise ValueError(f"{n} units were sampled from a frame of {population:g}")
+    known = n > 1 and not np.isnan(fit.ratio)
+    variance = float((fit.residuals**2).sum()) if known else np.nan
+    if population:
+        variance *= 1 - n / population
+    return Estimate(float(fit.ratio), variance, n, max(n - 1, 0))
+
+
+def stratum_mean(
+    values: ArrayLike, *, weights: ArrayLike = 1.0, population: float | None = None
+) -> Estimate:
+    """The mean in one stratum: plain, or weighted with the variance of `stratum_ratio`."""
+    totals = np.asarray(values, float) * np.asarray(weights, float)
+    return stratum_ratio(totals, weights, population=population)
+
+
+def effective_df(variances: ArrayLike, df: ArrayLike) -> Floats:
+    """Satterthwaite's degrees of freedom for a sum of variances along the first axis."""
+    parts = np.asarray(variances, float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = parts / parts.sum(axis=0)
+        return 1 / np.where(parts == 0, 0.0, shares**2 / np.asarray(df, float)).sum(axis=0)
+
+
+def combine_strata(estimates: Iterable[Estimate], weights: ArrayLike) -> Estimate:
+    """The weighted sum over strata: a total if the weights are sizes, a mean if they add to 1.
+
+    A stratum with no value or no variance leaves the sum without one.
+    """
+    value, variance, n, df = np.array(list(estimates), float).reshape(-1, 4).T
+    sizes = np.asarray(weights, float)
+    parts = sizes**2 * variance
+    freedom = df.sum() if parts.sum() == 0 else effective_df(parts, df)
+    return Estimate(float(sizes @ value), float(parts.sum()), int(n.sum()), float(freedom))
