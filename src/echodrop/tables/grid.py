@@ -110,7 +110,7 @@ def _fit(text: str, delimiter: str, score: Score) -> tuple[int, bool, int]:
     width, agreeing = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
     named = max((score(row) for row in rows if len(row) <= MAX_COLUMNS), default=0)
     # A decimal comma splits the rows evenly too, but not into a header of words.
-    worded = any(len(row) == width and not re.search(r"\d{2}", row[-1]) for row in rows[:10])
+    worded = any(len(row) == width and not any(c[:1].isdigit() for c in row) for row in rows[:10])
     return named, worded and width > 1, agreeing
 
 

@@ -30,7 +30,7 @@ class Source:
 
     indices: list[int]
     scale: Fraction = Fraction(1)
-    date: int | None = None  # the column that holds the date, for a time of day
+    date: list[int] | None = None  # the date's column, or its year's, month's and day's
 
 
 @functools.lru_cache(maxsize=4096)
@@ -49,6 +49,14 @@ def header_zone(header: str) -> str | None:
         r"\b(?:local|lt|ship|[abcis][sd]t|[pmce]t|pacific)\b", " ".join(words(header))
     )
     return "local" if unclear else None
+
+
+def has_unknown_remark(header: str) -> bool:
+    """Whether brackets hold something other than a format, and so perhaps a zone."""
+    inside = words(" ".join(_BRACKETS.findall(header)))
+    return not all(
+        re.fullmatch(r"[ymdhst\d]+|iso\d*|am|pm|24hrs?|time|date", word) for word in inside
+    )
 
 
 def _without_zone(header: str) -> str:
@@ -168,6 +176,8 @@ def locate(sheet: Sheet, columns: Sequence[Column], options: TableOptions) -> di
             _set_scale(sheet, column, source, options)
         elif source and column.kind == "time" and len(source.indices) == 1:
             source.date = _date_column(sheet, column, source.indices[0])
+        elif source and column.kind in _SHORT and len(source.indices) == 1:
+            source.indices += _position_parts(sheet, column, source.indices[0])
     return sources
 
 
@@ -197,6 +207,8 @@ def _report_absent(sheet: Sheet, column: Column, sources: dict[str, Source]) -> 
     spare = {squash(h): h for i, h in enumerate(sheet.headers) if h and i not in taken}
     cutoff = 0.6 if column.required else 0.85
     close = difflib.get_close_matches(squash(column.name), spare, n=1, cutoff=cutoff)
+    stem = words(split_unit(column.name)[0])
+    close = close or [key for key, h in spare.items() if words(h)[: len(stem)] == stem]
     example = f'columns = {{{column.name} = "{spare[close[0]] if close else "its header"}"}}'
     if column.required:
         known = suggest(column.name, filter(None, sheet.headers), most=40).partition("Known: ")[2]
@@ -264,13 +276,29 @@ def _is_date(header: str) -> bool:
     return "date" in squash(header) and "time" not in squash(header)
 
 
-def _date_column(sheet: Sheet, column: Column, index: int) -> int | None:
+def _date_column(sheet: Sheet, column: Column, index: int) -> list[int] | None:
     """``start_date`` for ``start`` or ``start_time``, or else the table's one plain date."""
     keys = [_without_zone(header) for header in sheet.headers]
     stems = [squash(column.name).replace("time", ""), keys[index].replace("time", "")]
     names = [name for stem in stems for name in (f"{stem}date", f"date{stem}")]
-    for name in (*names, "date", "day", "surveydate", "sampledate", "dropdate", "startdate"):
+    for name in (*names, "date", "surveydate", "sampledate", "dropdate", "startdate"):
         found = [i for i, key in enumerate(keys) if key == name and i != index]
         if found:
-            return found[0] if sheet.identical(found) else None
-    return None
+            return found[:1] if sheet.identical(found) else None
+    parts = [keys.index(part) for part in ("year", "month", "day") if part in keys]
+    return parts if len(parts) == 3 else None
+
+
+def _position_parts(sheet: Sheet, column: Column, index: int) -> list[int]:
+    """The columns of minutes, seconds and hemisphere that go with a column of degrees."""
+    if not len(sheet.rows):
+        return []
+    stem = "|".join((column.kind, *_SHORT[column.kind]))
+    letters = "ns" if column.kind == "latitude" else "ew|we"
+    forms = [f"(?:{stem})?(?:{letters})|(?:{stem})(?:hem|hemi|hemisphere|dir|direction|ref)"]
+    # Beside a plain latitude, lat_min is more likely the least latitude.
+    if sheet.column([index]).where(lambda text: not re.search(r"\d[., ]\d", text)).all():
+        forms[:0] = [f"(?:{stem})(?:min|mins|minutes)", f"(?:{stem})(?:sec|secs|seconds)"]
+    keys = [squash(header) for header in sheet.headers]
+    found = [i for form in forms for i, key in enumerate(keys) if re.fullmatch(form, key)]
+    return [i for i in found if i != index]

@@ -68,7 +68,7 @@ def read_table(
     if not sources:
         sheet.raise_problems()
     rows.drop_non_records(sheet, columns, sources)
-    rows.check_lengths(sheet)
+    rows.check_lengths(sheet, sources)
     left_out = rows.apply_selection(sheet, sources, options)
     failed, flag_codes = rows.failures(sheet, columns, sources, options)
     failed_rows = sheet.rows[failed].tolist()

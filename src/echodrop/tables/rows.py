@@ -58,7 +58,7 @@ def _footer(sheet: Sheet, names: list[int]) -> np.ndarray:
     return footer
 
 
-def check_lengths(sheet: Sheet) -> None:
+def check_lengths(sheet: Sheet, sources: dict[str, Source]) -> None:
     """Report rows whose cells may have slipped into the wrong columns."""
     named = max((index + 1 for index, header in enumerate(sheet.headers) if header), default=0)
     if sheet.delimiter is None:
@@ -74,6 +74,19 @@ def check_lengths(sheet: Sheet) -> None:
             "or name the extra column.",
             row=int(sheet.rows[place]),
         )
+    if (
+        sheet.delimiter == ","
+        and beyond.any()
+        and any(named - 1 in s.indices for s in sources.values())
+    ):
+        last, extra = sheet.column([named - 1]), sheet.column([named])
+        halves = last.where(lambda text: text.lstrip("-").isdigit()) & ~long
+        halves &= extra.where(re.compile(r"\d+(\.\d+)?").fullmatch)
+        rule = (
+            "is followed by digits under no header, as if a comma had split a number. "
+            "Put quotes round the number, or name the extra column."
+        )
+        sheet.reject(last, halves, rule)
     sheet.leave_out(long)
     uneven = (sheet.lengths < named) | (sheet.lengths > max(usual, sheet.header_length))
     if uneven.any():

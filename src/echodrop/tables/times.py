@@ -11,7 +11,7 @@ import pandas as pd
 
 from echodrop.tables import dates
 from echodrop.tables.cells import Cells, Sheet
-from echodrop.tables.headers import Source, header_zone, squash
+from echodrop.tables.headers import Source, has_unknown_remark, header_zone, squash
 from echodrop.tables.schema import TableOptions
 from echodrop.tables.text import is_missing, quoted
 from echodrop.tables.zones import parse_zone
@@ -22,9 +22,11 @@ _CLOCK = (
     r"\d{1,2}(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|(?= ?[AaPp]\.? ?[Mm]))(?: ?[AaPp]\.? ?[Mm]\b\.?)?"
 )
 _STAMPS = (
-    re.compile(rf"(?:(.*?\d\.?)(?:,? at |,? |[T_]| - ))?({_CLOCK}) ?\(?({_ZONE})?\)?"),
     re.compile(
-        r"(\d{8}|\d{5}(?= )|\w+[-/. ]\w+,?[-/. ]\d+(?=[ T_]))[ T_]?"
+        rf"(?:(.*?\d\.?)(?:,? at |,? |[T_]| - |(?<=[A-Za-z]\d{{4}}):))?({_CLOCK}) ?\(?({_ZONE})?\)?"
+    ),
+    re.compile(
+        r"(\d{8}|\d{5}(?= )|(?:\w+[-/. ]\w+,?[-/. ]|\d\d?[A-Za-z]{3})\d+(?=[ T_]))[ T_]?"
         rf"(\d{{3,6}}(?:\.\d+)?|0(?:[.,]\d+)?|\d\d?\.\d\d\.\d\d) ?({_ZONE})?"
     ),
 )
@@ -68,14 +70,19 @@ def with_date(sheet: Sheet, cells: Cells, source: Source) -> Cells:
     """Put the date column's date before each time of day that has none."""
     if source.date is None:
         return cells
+    # Excel and Access put a time of day on their calendar's day zero.
+    cells.values = [t[11:] if t.startswith(("1899-12-3", "1900-01-0")) else t for t in cells.values]
     bare = cells.where(lambda text: text and (_BARE_CLOCK.fullmatch(text) or not _split(text)[0]))
     if not bare.any():
         source.date = None
         return cells
-    days = sheet.column([source.date])
+    days = sheet.column(source.date)
     midnight = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$| 12:00(?::00)? AM$")
     days.values = ["" if is_missing(day) else midnight.sub("", day) for day in days.values]
+    undated = bare & ~days.where(bool)
+    sheet.reject(cells, undated, f"has no date in {days.label}. Fill it in.")
     joined = np.where(bare, days.spread() + " " + cells.spread(), cells.spread())
+    joined[undated] = ""
     return Cells.of(f"{days.label} + {cells.label}", joined)
 
 
@@ -190,11 +197,11 @@ def _local_ns(sheet: Sheet, name: str, stamps: _Stamps, days: dict[str, int]) ->
 
 def _row_zones(sheet: Sheet, cells: Cells, own: list[str], stated: str | None) -> np.ndarray:
     """Each row's zone: the cell's, else a zone column's, the header's, the setting, or UTC."""
-    header = header_zone(cells.label)
+    header = header_zone(cells.label) or ("local" if has_unknown_remark(cells.label) else None)
     default = (stated or "local") if header == "local" else header or stated or "UTC"
     zones = cells.spread(own)
     for index, name in enumerate(sheet.headers):
-        if squash(name) in ("timezone", "tz", "utcoffset") and not header:
+        if squash(name) in ("timezone", "tz", "utcoffset") and header in (None, "local"):
             column = sheet.column([index])
             signed = ["+" + text if text[:1].isdigit() else text for text in column.values]
             zones = np.where(zones == "", column.spread(signed), zones)
@@ -216,8 +223,9 @@ def _to_utc(
         zone = parse_zone((stated or name) if name.lower() == "local" else name)
         known = places[~np.isnat(times[places])]
         if zone is None:
+            where = "a local zone" if name == "local" else f"the zone {quoted(name)}"
             rule = (
-                f"is in the zone {quoted(name)}, which does not say its offset. Write an offset "
+                f"is in {where}, which does not say its offset. Write an offset "
                 'such as -07:00, or a local time with time_zone = "America/Los_Angeles".'
             )
             bad = known

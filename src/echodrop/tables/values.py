@@ -59,10 +59,16 @@ def prepare(sheet: Sheet, column: Column, cells: Cells, options: TableOptions) -
         ]
     if column.kind != "text":
         cells.values = ["" if is_missing(value) else value for value in cells.values]
+    if column.kind != "text" and " + " in cells.label:
+        cells.values = ["" if all(map(is_missing, v.split())) else v for v in cells.values]
     rules = {}
     for index, value in enumerate(cells.values):
         if value == UNCALCULATED:
             rules[index] = "is a formula with no stored result. Open the workbook and save it."
+        elif value == "#N/A":
+            # Real databases hold it where a look-up failed, and the rest of the row is sound.
+            where = sheet.tally(cells.codes == index)
+            sheet.note("warning", f'{cells.label} is "#N/A" in {where}, and was read as a name.')
         elif value[:1] == "#" and _EXCEL_ERROR.fullmatch(value):
             rules[index] = "is a spreadsheet's error. Correct the cell."
     sheet.reject_each(cells, rules)

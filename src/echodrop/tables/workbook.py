@@ -15,6 +15,7 @@ from echodrop.tables.text import fold_name
 
 MAX_UNPACKED_MB = 200
 UNCALCULATED = "#UNCALCULATED!"
+_HIDDEN_ROW = re.compile(rb'<row [^>]{0,300}hidden="(?:1|true)"')
 _FORMULA_TAG = re.compile(rb"<(?:\w{1,9}:)?f[ >/]")
 
 
@@ -40,7 +41,10 @@ def _read(name: str, data: bytes, wanted: str | None, score: Score) -> Grid:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MB * 1e6:
             raise too_large(name, MAX_UNPACKED_MB, "MB for an unpacked workbook")
         parts = [part for part in archive.namelist() if "worksheets/" in part]
-        has_formulas = any(_FORMULA_TAG.search(archive.read(part)) for part in parts)
+        has_formulas = hidden = False
+        for xml in map(archive.read, parts):
+            has_formulas |= bool(_FORMULA_TAG.search(xml))
+            hidden |= bool(_HIDDEN_ROW.search(xml))
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheet, notes = _choose(name, book.worksheets, wanted, score)
     formulas = None
@@ -51,6 +55,9 @@ def _read(name: str, data: bytes, wanted: str | None, score: Score) -> Grid:
     grid = build_grid(name, _records(name, sheet, formulas))
     grid.lengths[:] = grid.cells.shape[1]
     grid.notes = notes
+    if hidden:
+        text = f"{name}: the workbook has hidden rows. Any in this sheet were read like the rest."
+        notes.append(Note("assumption", text))
     return grid
 
 
