@@ -73,7 +73,7 @@ def _gap(grid: Grid, row: Expansion, components: list[int], species: int) -> str
                     cure = "give its densities, as zeros if there were no such fish"
                 elif listed[cell.units].sum() > n:
                     cure = "supply the values that its units lack"
-                elif row.scope == "pooled" or "/" not in cell.label:
+                elif row.scope == "pooled" or grid.pooled_background:
                     cure = cure.removesuffix(", or set pool_background")
                 places.setdefault(cure, []).append(cell.label)
             for cure, labels in places.items():
