@@ -28,6 +28,11 @@ _PLACE_COLUMNS: dict[str, type] = {
     "odometer_mm": np.int64,
 }
 
+_STRETCH_PINGS = 1 << 18
+# A ping's place and width depend on no pings or fixes further off than these.
+_CONTEXT_PINGS = 32
+_CONTEXT_NS = 600 * 10**9
+
 
 class Recording(NamedTuple):
     """Pings of one channel that run on in time and place, through any number of files."""
@@ -99,14 +104,23 @@ def _gather_pings(whole: Assembly, chains: list[list[Piece]], nominal_speed_m_s:
 
 
 def _navigate(pings: Columns, rows: slice, fixes: Fixes, nominal_speed_m_s: float) -> None:
-    """Fill in one recording's positions, widths and odometer."""
+    """Fill in one recording's positions, widths and odometer, a stretch at a time."""
     time_ns = pings["time_ns"][rows]
-    track = follow_track(fixes, time_ns, nominal_speed_m_s)
-    track["latitude"], track["longitude"] = positions_at(fixes, time_ns)
-    if rows.start:
-        track["odometer_mm"] += pings["odometer_mm"][rows.start - 1] + GAP_MM
-    for name, column in track.items():
-        pings[name][rows] = column
+    order = np.argsort(fixes.time_ns, kind="stable")
+    fixes = Fixes(*(column[order] for column in fixes))
+    odometer_mm = pings["odometer_mm"][rows.start - 1] + GAP_MM if rows.start else 0
+    for start in range(0, len(time_ns), _STRETCH_PINGS):
+        stop = min(start + _STRETCH_PINGS, len(time_ns))
+        low = max(start - _CONTEXT_PINGS, 0)
+        times = time_ns[low : stop + _CONTEXT_PINGS]
+        near = np.searchsorted(fixes.time_ns, [times[0] - _CONTEXT_NS, times[-1] + _CONTEXT_NS])
+        local = Fixes(*(column[slice(*near)] for column in fixes))
+        track = follow_track(local, times, nominal_speed_m_s)
+        track["latitude"], track["longitude"] = positions_at(local, times)
+        track["odometer_mm"] += odometer_mm - track["odometer_mm"][max(start - 1, 0) - low]
+        for name, column in track.items():
+            pings[name][rows][start:stop] = column[start - low : stop - low]
+        odometer_mm = pings["odometer_mm"][rows][stop - 1]
 
 
 def _gather_echoes(whole: Assembly, chains: list[list[Piece]], settings: AcousticSettings) -> None:

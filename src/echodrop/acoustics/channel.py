@@ -37,6 +37,9 @@ ECHO_COLUMNS: dict[str, type] = {
     "around_m2": np.float32,
 }
 
+_MOST_RUNS = 300_000
+"""Candidates are thinned whenever this many have gathered, so plankton cannot fill the memory."""
+
 _UNFINISHED_NS = 90 * 10**9
 """This near an end of the file, the next file can change a ping's width as well as its schools."""
 
@@ -64,24 +67,26 @@ def process_channel(
     pings: list[Columns] = []
     runs: list[Columns] = []
     echoes: list[Columns] = []
-    done = 0
+    kept: list[Columns] = []
+    done = waiting = 0
     for prepared in prepare(
         _printed(blocks, prints), fixes, settings, lines=lines, regions=regions
     ):
         sa_total, block_runs = find_runs(prepared, settings.schools)
-        first, stop = water_samples(prepared)
-        targets = single_targets(prepared.block, settings.singles, first=first, stop=stop)
         block_runs["ping"] += done
-        targets["ping"] += done
         pings.append(_ping_columns(prepared, sa_total))
         runs.append(block_runs)
-        echoes.append({name: targets[name].astype(kind) for name, kind in ECHO_COLUMNS.items()})
+        echoes.append(_echo_columns(prepared, settings, done))
         picture.add(prepared.block)
         done += len(sa_total)
+        if (waiting := waiting + len(block_runs["ping"])) > _MOST_RUNS:
+            kept.append(_thin(runs, pings[-len(runs) :], done, fixes, settings))
+            runs, waiting = [], 0
+    possible = _thin([*kept, *runs], pings, done, fixes, settings)
     ping = stack(pings, PING_COLUMNS) | stack(prints, {"fingerprint": np.uint32})
     tables = {
         "ping": ping,
-        "run": _possible_schools(stack(runs, RUN_COLUMNS), ping, fixes, settings),
+        "run": possible,
         "echo": stack(echoes, ECHO_COLUMNS),
         "fix": fixes._asdict(),
     }
@@ -115,25 +120,28 @@ def _ping_columns(prepared: Prepared, sa_total: Array) -> Columns:
     }
 
 
-def _possible_schools(
-    runs: Columns, ping: Columns, fixes: Fixes, settings: AcousticSettings
+def _echo_columns(prepared: Prepared, settings: AcousticSettings, first_ping: int) -> Columns:
+    first, stop = water_samples(prepared)
+    targets = single_targets(prepared.block, settings.singles, first=first, stop=stop)
+    targets["ping"] += first_ping
+    return {name: targets[name].astype(dtype) for name, dtype in ECHO_COLUMNS.items()}
+
+
+def _thin(
+    tables: list[Columns], pings: list[Columns], done: int, fixes: Fixes, settings: AcousticSettings
 ) -> Columns:
-    """Drop the runs that no neighbouring file could make part of a school."""
-    time_ns = ping["time_ns"]
+    """Of the latest blocks' runs, drop those that no other pings could make part of a school."""
+    runs = stack(tables, RUN_COLUMNS)
     if not len(runs["ping"]):
         return runs
+    time_ns, valid = (np.concatenate([p[name] for p in pings]) for name in ("time_ns", "valid"))
+    local = runs | {"ping": runs["ping"] - np.int32(done - len(time_ns))}
     track = follow_track(fixes, time_ns, settings.nominal_speed_m_s)
     # A gap counts as an end, since another copy of the file may hold the missing pings.
     breaks = np.flatnonzero(gaps(time_ns))
     stretch = np.searchsorted(breaks, np.arange(len(time_ns)))
     start_ns, end_ns = time_ns[np.append(0, breaks + 1)], time_ns[np.append(breaks, -1)]
     unfinished = np.minimum(time_ns - start_ns[stretch], end_ns[stretch] - time_ns) < _UNFINISHED_NS
-    school = label_schools(
-        runs,
-        track["odometer_mm"],
-        track["distance_m"],
-        ping["valid"],
-        settings.schools,
-        unfinished=unfinished,
-    )
-    return take(runs, (school >= 0) | unfinished[runs["ping"]])
+    place = (track["odometer_mm"], track["distance_m"], valid)
+    school = label_schools(local, *place, settings.schools, unfinished=unfinished)
+    return take(runs, (school >= 0) | unfinished[local["ping"]])

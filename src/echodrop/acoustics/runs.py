@@ -162,11 +162,11 @@ def scan_runs(
             rows = grown(rows, count + runs)
         for run in range(runs):
             start, end = int(found[run, 0]), int(found[run, 1])
-            inside = sum_samples(sv[start:end])
             # A faint run must be a patch of echo, not specks or the tail of one fish's trace.
-            if found[run, 3] == 0 and (
-                end - start < 2 * pulse_samples or inside < edge * (end - start)
-            ):
+            if found[run, 3] == 0 and end - start < 2 * pulse_samples:
+                continue
+            inside = sum_samples(sv[start:end])
+            if found[run, 3] == 0 and inside < edge * (end - start):
                 continue
             rows[count, 0], rows[count, 1], rows[count, 2] = ping, first + start, first + end
             rows[count, 3] = inside
@@ -181,13 +181,16 @@ def _ping_runs(
     sv: Array, bridged: Array, edge: float, strong_sum: float, pulse_samples: float, found: Array
 ) -> int:
     """Fill `found` with one ping's runs (start, end, peak, echoes), and return their number."""
-    count, last_strong, at = 0, -1, 0
+    count, last_strong, at, looked = 0, -1, 0, 0
     while at < len(sv):
-        if count_above(sv[at : at + 32], edge) == 0:
-            at += 32
-            continue
-        while sv[at] <= edge:
+        if at >= looked:  # empty water is passed over 32 samples at a time
+            looked = at + 32
+            if count_above(sv[at:looked], edge) == 0:
+                at = looked
+                continue
+        if sv[at] <= edge:
             at += 1
+            continue
         start, piece_sum, peak = at, 0.0, np.float32(0)
         while at < len(sv) and sv[at] > edge:
             piece_sum += sv[at]

@@ -16,9 +16,10 @@ _BRIDGE_MM = 10_000
 """Missing pings do not cut a school in two, unless they cover more of the track than this."""
 
 _CHANCE_AREA_M2 = 50.0
-_CHANCE_ECHOES = 1.5
-"""Loose fish chain up by chance where the beam is wide. One echo for each 50 m2 of the beam's
-cross-section, and at most one and a half, is therefore no evidence of a school."""
+_CHANCE_ECHOES = 1.0
+"""Where the beam is wide, the traces of loose fish chain up by chance, one after another, while
+those of a school lie one above another. So as the beam's cross-section grows to 50 m2, the first
+echo of a run stops counting, and the others come to count double."""
 
 
 def label_schools(
@@ -75,7 +76,7 @@ def _large_enough(
     width_m = distance_m[ping]
     chance = np.minimum(np.pi / 4 * trace_m**2 / _CHANCE_AREA_M2, _CHANCE_ECHOES)
     share = width_m / np.maximum(trace_m, np.maximum(width_m, 1e-3))
-    fish = total(group, np.maximum(runs["echoes"] - chance, 0) * share, groups)
+    fish = total(group, np.maximum(runs["echoes"] - chance, 0) * (1 + chance) * share, groups)
     at_mm = odometer_mm[ping]
     half_mm = np.rint(width_m * 500).astype(np.int64)
     length_mm = extreme(group, at_mm + half_mm, groups, np.maximum)

@@ -19,13 +19,13 @@ class SchoolSettings(BaseModel):
         6.0, ge=0, le=30, description="How far below the threshold a school's edge is followed."
     )
     link_along_m: float = Field(
-        3.0, ge=0, le=100, description="Fish this far apart along the track are neighbours."
+        4.0, ge=0, le=100, description="Fish this far apart along the track are neighbours."
     )
     link_range_m: float = Field(
         1.5, ge=0, le=100, description="Widest gap in range inside a school; less in a wide beam."
     )
     min_fish: float = Field(
-        5.0, ge=0, description="A school holds at least the echo traces of this many fish."
+        3.5, ge=0, description="A school holds at least the echo traces of this many fish."
     )
     min_length_m: float = Field(2.0, ge=0, description="Shortest school, as seen on the echogram.")
     min_height_m: float = Field(0.8, ge=0, description="Lowest school, as seen on the echogram.")

@@ -150,9 +150,10 @@ def scan_peaks(
     centre, peak power, length in pulses, the envelope's start and end, and mean power around it.
     """
     rows = np.zeros((256, 7))
-    marks = np.zeros(power.shape[1] + 8, np.uint8)
-    words = marks[: len(marks) // 8 * 8].view(np.uint64)
-    reach, limit = int(_AROUND_PULSES * pulse_samples) + 2, int(longest * pulse_samples) + 2
+    stride, limit = max(int(2 * pulse_samples), 1), int(longest * pulse_samples) + 2
+    water = np.zeros(power.shape[1] + 8 * stride, np.float32)
+    marks = np.zeros(power.shape[1] // 8 * 8 + 8, np.uint8)
+    words = marks.view(np.uint64)
     count = 0
     for ping in range(len(power)):
         first, stop = bounds[ping, 0], bounds[ping, 1]
@@ -161,7 +162,9 @@ def scan_peaks(
         low, high = max(first - limit // 2, 1), min(stop + limit // 2, len(samples) - 1)
         if stop <= first or high <= low:
             continue
-        _mark_peaks(samples[low - 1 : high + 1], floor[low:high], marks)
+        if count + high - low > len(rows):
+            rows = grown(rows, count + high - low)
+        _mark_peaks(samples, floor, low, high, stride, contrast, water, marks)
         for word in range((high - low + 7) // 8):
             if words[word] == 0:
                 continue
@@ -172,29 +175,59 @@ def scan_peaks(
                 centre, length = (rise + fall) / 2, (fall - rise) / pulse_samples
                 if end == 0 or not (shortest <= length <= longest and first <= centre + 0.5 < stop):
                     continue
-                above, below = samples[max(start - reach, first) : start], samples[end:stop][:reach]
-                level, others = np.float32(samples[at] / contrast), len(above) + len(below)
-                if 2 * (count_above(above, level) + count_above(below, level)) > others:
-                    continue
-                if count == len(rows):
-                    rows = grown(rows, count)
-                rows[count, 0], rows[count, 1], rows[count, 2] = ping, centre, _peak(samples, at)
-                rows[count, 3], rows[count, 4], rows[count, 5] = length, start, end
-                skirt = int(pulse_samples / 2) + 1
-                around = sum_samples(above[: max(len(above) - skirt, 0)]) + sum_samples(
-                    below[skirt:]
-                )
-                rows[count, 6] = around / max(others - 2 * skirt, reach)
-                count += 1
+                above, below = samples[first : max(start, first)], samples[end : max(stop, end)]
+                around = _around(above, below, samples[at] / contrast, pulse_samples)
+                if around >= 0:
+                    row = rows[count]
+                    row[0], row[1], row[2], row[3] = ping, centre, _peak(samples, at), length
+                    row[4], row[5], row[6] = start, end, around
+                    count += 1
     return rows[:count]
 
 
 @njit(cache=True)
-def _mark_peaks(padded: Array, floor: Array, marks: Array) -> None:
-    """Mark local maxima above the floor, and the first sample of a plateau, without branching."""
-    before, here, after = padded[:-2], padded[1:-1], padded[2:]
-    for at in range(len(floor)):
-        marks[at] = (here[at] > floor[at]) & (here[at] > before[at]) & (here[at] >= after[at])
+def _mark_peaks(
+    samples: Array,
+    floor: Array,
+    low: int,
+    high: int,
+    stride: int,
+    contrast: float,
+    water: Array,
+    marks: Array,
+) -> None:
+    """Mark local maxima above the floor, and the first sample of a plateau, without branching.
+
+    Most peaks in plankton and schools fail the test of contrast, so a quick form of it comes
+    first: of 8 samples `stride` apart around the peak, 3 must be quiet. `water` is scratch.
+    """
+    count, pad = high - low, 4 * stride
+    before, here, after = samples[low - 1 : high], samples[low:high], samples[low + 1 : high + 1]
+    floor, inner, beyond = floor[low:high], water[pad:], water[pad + count :]
+    for at in range(count):
+        inner[at] = here[at] * np.float32(contrast)
+        marks[at] = 0
+    for at in range(pad):
+        beyond[at] = 0
+    for probe in range(4):
+        upper, lower = water[probe * stride :], water[(8 - probe) * stride :]
+        for at in range(count):
+            marks[at] += np.uint8(upper[at] <= here[at]) + np.uint8(lower[at] <= here[at])
+    for at in range(count):
+        peak = (here[at] > floor[at]) & (here[at] > before[at]) & (here[at] >= after[at])
+        marks[at] = peak & (marks[at] >= 3)
+
+
+@njit(cache=True)
+def _around(above: Array, below: Array, level: float, pulse_samples: float) -> float:
+    """The mean power beside an echo, past its skirts; -1 if the median there exceeds the level."""
+    reach, skirt = int(_AROUND_PULSES * pulse_samples) + 2, int(pulse_samples / 2) + 1
+    above, below = above[max(len(above) - reach, 0) :], below[:reach]
+    others = len(above) + len(below)
+    if 2 * (count_above(above, np.float32(level)) + count_above(below, np.float32(level))) > others:
+        return -1.0
+    echo = sum_samples(above[: max(len(above) - skirt, 0)]) + sum_samples(below[skirt:])
+    return echo / max(others - 2 * skirt, reach)
 
 
 @njit(cache=True)
