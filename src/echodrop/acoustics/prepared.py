@@ -11,7 +11,7 @@ from echodrop.physics.pings import PingBlock
 
 NASC_PER_SA = 4 * math.pi * 1852**2
 
-FILTERS = ("motion", "attenuation", "impulse", "transient", "background", "analyst")
+FILTERS = ("motion", "attenuation", "impulse", "transient", "background", "bubbles", "analyst")
 """The keys of `Prepared.removed`."""
 
 

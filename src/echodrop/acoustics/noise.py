@@ -1,0 +1,183 @@
+"""Noise that fills a ping: steady (background), or for a few pings (transient).
+
+Noise has the same power at all ranges, and echoes do not. Its level is given as the sv that it
+would read at 1 m, after De Robertis and Higginbottom (2007), ICES J. Mar. Sci. 64, 1282-1291.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from echodrop.acoustics.coarse import Cells, Grid, Ints, Table
+from echodrop.acoustics.prepare_settings import CleaningSettings
+from echodrop.acoustics.windows import Floats, running_mean, running_median, running_quantile
+from echodrop.physics.pings import PingBlock
+
+_BAND = 4  # cells
+_NEGLIGIBLE = 10 ** (-80 / 10)
+_TRANSIENT_PINGS, _BACKGROUND_PINGS = 60, 10
+_TALLEST_SCHOOL_M = 15.0
+
+
+class NoiseLevels(NamedTuple):
+    """For each ping."""
+
+    background: Floats
+    """As sv at 1 m; 0 where none was measured."""
+    transient: NDArray[np.bool_]
+    loud: NDArray[np.bool_]
+    """The background passes `max_noise_sv_db` at the exclusion line."""
+
+
+def measure_floor(cells: Cells, counts: Ints, grid: Grid) -> Table:
+    """Each ping's ``floor``, and whether it is ``flat`` over a doubling of range, as noise is."""
+    floor, span = np.zeros(len(cells)), np.zeros((len(cells), 2), np.int64)
+    first = int(grid.cell_at(grid.pulse_m + 1.0)) + 1
+    _floor(cells, counts, first, 1 / grid.cell_gain(cells.shape[1]), floor, span)
+    near_m, far_m = grid.range_of(span).T
+    return {"floor": floor, "flat": (floor > 0) & (far_m - near_m > 0.5 * far_m)}
+
+
+@njit(cache=True, fastmath=True)
+def _floor(cells: Cells, counts: Ints, first: int, loss: Cells, floor: Floats, span: Ints) -> None:
+    """The mean power of the bands that are near the quietest, and the cells that those span."""
+    bands = np.empty(cells.shape[1] // _BAND + 1, np.float32)
+    loss = loss[first:]
+    for ping in range(len(cells)):
+        row = cells[ping, first : counts[ping]]
+        count = len(row) // _BAND
+        for band in range(count):
+            i = _BAND * band
+            near = row[i] * loss[i] + row[i + 1] * loss[i + 1]
+            bands[band] = near + row[i + 2] * loss[i + 2] + row[i + 3] * loss[i + 3]
+        while count and bands[count - 1] == 0:  # blanked below the seabed
+            count -= 1
+        level = bands[0] if count else np.float32(0)
+        for band in range(count):
+            level = min(level, bands[band])
+        if level <= 0:
+            continue
+        # The quietest band is low by chance, so rise from it to the mean of its like.
+        for _ in range(3):
+            limit, total, taken = np.float32(2.8) * level, np.float32(0), np.float32(0)
+            for band in range(count):
+                total += bands[band] if bands[band] <= limit else np.float32(0)
+                taken += np.float32(bands[band] <= limit)
+            level = total / taken
+        low, high = 0, count - 1
+        while bands[low] > 1.5 * level:
+            low += 1
+        while bands[high] > 1.5 * level:
+            high -= 1
+        floor[ping] = level / _BAND
+        span[ping, 0], span[ping, 1] = first + _BAND * low + _BAND // 2, first + _BAND * (high + 1)
+
+
+def clearest_water(cells: Cells, first: Ints, stop: Ints) -> Floats:
+    """The mean sv [1/m] of each ping's emptiest 8 cells in a row, which fish seldom change."""
+    clearest = np.empty(len(cells))
+    _clearest(cells, first, np.minimum(stop, cells.shape[1]), clearest)
+    return np.where(stop - first >= 8, clearest, np.nan)
+
+
+@njit(cache=True, fastmath=True)
+def _clearest(cells: Cells, first: Ints, stop: Ints, clearest: Floats) -> None:
+    for ping in range(len(cells)):
+        row, least = cells[ping, first[ping] : stop[ping]], np.float32(1e30)
+        for band in range((len(row) - 4) // 4):
+            total = np.float32(0)
+            for k in range(8):
+                total += row[4 * band + k]
+            least = min(least, total)
+        clearest[ping] = least / 8
+
+
+def judge_noise(
+    table: Table, clearest: Floats, line_m: Floats, grid: Grid, settings: CleaningSettings
+) -> NoiseLevels:
+    """Tell the steady noise from the pings whose floor stands well above it."""
+    floor, flat = table["floor"], table["flat"]
+    too_loud = 10 ** (settings.max_noise_sv_db / 10)
+    jump, gain = 10 ** (settings.transient_db / 10), grid.range_gain(line_m)
+    transient = np.zeros(len(floor), bool)
+    if (floor * gain > too_loud).any():
+        pings = _TRANSIENT_PINGS
+        raised = floor > np.maximum(
+            jump * running_quantile(floor, pings, pings, 0.3), too_loud / gain
+        )
+        # A school can lift the floor, but is not flat in power, and leaves some water clear.
+        usual = running_quantile(clearest, pings, pings, 0.3)
+        filled = (clearest > np.maximum(jump * usual, too_loud)) & (line_m > _TALLEST_SCHOOL_M)
+        transient = raised & (flat | filled)
+    steady = np.where(transient, np.nan, floor)
+    is_noise = running_mean(np.where(transient, np.nan, flat), _BACKGROUND_PINGS) > 0.5
+    background = np.where(is_noise, running_median(steady, _BACKGROUND_PINGS), 0)
+    return NoiseLevels(background, transient, background * gain > too_loud)
+
+
+def subtract_background(
+    block: PingBlock,
+    cells: Cells,
+    rows: slice,
+    water: tuple[Ints, Ints],
+    noise: Floats,
+    grid: Grid,
+    settings: CleaningSettings,
+) -> Floats:
+    """Take the noise from the water's samples, and return the sa [m2/m2] taken from each ping.
+
+    What is left of noise alone is not zero, so cells whose surroundings hardly exceed it are
+    emptied. `cells` has the block's pings at `rows`, and `water` their first and last samples.
+    """
+    removed = np.zeros(len(noise))
+    if noise.any():
+        gain = grid.cell_gain(cells.shape[1])
+        start = np.searchsorted(gain, _NEGLIGIBLE / np.maximum(noise, 1e-40)) * grid.samples
+        to_power = grid.range_gain(block.range_m) / np.where(
+            block.sv_gain > 0, block.sv_gain, np.inf
+        )
+        _subtract(
+            block.power, block.sv_gain, to_power.astype(np.float32), cells, rows.start,
+            gain * np.float32(10 ** (settings.min_snr_db / 10)), grid.samples, noise,
+            np.maximum(water[0], start), water[1], removed,
+        )  # fmt: skip
+    return removed * block.sample_thickness_m
+
+
+@njit(cache=True, fastmath=True)
+def _subtract(
+    power: Cells, gain: Cells, to_power: Cells, cells: Cells, offset: int, least: Cells,
+    per_cell: int, noise: Floats, first: Ints, stop: Ints, removed: Floats,
+) -> None:  # fmt: skip
+    around = np.empty(cells.shape[1], np.float32)
+    for ping in range(len(power)):
+        if first[ping] >= stop[ping]:
+            continue
+        row, level = offset + ping, np.float32(noise[ping])
+        before, own, after = cells[max(row - 1, 0)], cells[row], cells[min(row + 1, len(cells) - 1)]
+        for cell in range(len(around)):
+            around[cell] = before[cell] + own[cell] + after[cell]
+        start, cell, kept = first[ping], first[ping] // per_cell, False
+        while start < stop[ping]:
+            ended = cell * per_cell >= stop[ping]
+            keep = not ended and (
+                around[max(cell - 1, 0)] + around[cell] + around[cell + 1] > 9 * level * least[cell]
+            )
+            end = min(cell * per_cell, stop[ping])
+            if (ended or keep != kept) and end > start:
+                most = level if kept else np.float32(1e25)
+                removed[ping] += _take(power[ping, start:end], gain[start:], to_power[start:], most)
+                start = end
+            cell, kept = cell + 1, keep
+
+
+@njit(cache=True, fastmath=True)
+def _take(power: Cells, gain: Cells, to_power: Cells, level: float) -> float:
+    total = np.float32(0)
+    for i in range(len(power)):
+        taken = min(power[i], level * to_power[i])
+        power[i] -= taken
+        total += taken * gain[i]
+    return total

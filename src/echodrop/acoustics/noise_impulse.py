@@ -1,0 +1,203 @@
+"""Other sounders' pulses: echoes that are in one ping and not in those on either side.
+
+The comparison is that of Ryan et al. (2015), ICES J. Mar. Sci. 72, 2482-2493. In shallow water a
+fish too may be in one ping only, so a spike that could be one is kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from echodrop.acoustics.coarse import Cells, Grid, Ints, Table, sv_sum
+from echodrop.acoustics.prepare_settings import CleaningSettings
+from echodrop.acoustics.windows import Floats
+from echodrop.physics.pings import PingBlock
+
+_FAINTEST = 10 ** (-66 / 10)
+_FARTHEST_PINGS = 4
+_TALL_M = 5.0  # taller than a school that is one or two pings long
+_THIN_PULSES = 2.0
+_THIN_EXTRA_DB = 5.0
+_STRONGEST_FISH = 10 ** (-22 / 10)  # m2
+_SCHOOL = 10 ** (-56 / 10)
+_STEADY_DEG = 1.5
+
+
+class Spikes(NamedTuple):
+    """Runs of cells that stand above the neighbouring pings."""
+
+    row: Ints
+    first: Ints
+    stop: Ints
+    neighbours: Ints
+    """The rows of two pings before and two after."""
+
+
+def _neighbours(usable: NDArray[np.bool_], rows: Ints) -> Ints:
+    """Two usable pings on each side. Where a side lacks one, a nearer one stands in; else -1."""
+    known = np.concatenate([[-99, -99], np.flatnonzero(usable), [len(usable) + 99] * 2])
+    found = known[np.searchsorted(known, rows)[:, None] + np.array([-2, -1, 1, 2])]
+    found[np.abs(found - rows[:, None]) > _FARTHEST_PINGS] = -1
+    for side, stand_in in ((0, 1), (3, 2), (0, 3), (1, 2), (2, 1), (3, 0)):
+        found[:, side] = np.where(found[:, side] < 0, found[:, stand_in], found[:, side])
+    return found
+
+
+def remove_impulses(
+    block: PingBlock,
+    table: Table,
+    rows: slice,
+    water: tuple[Ints, Ints],
+    grid: Grid,
+    settings: CleaningSettings,
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Replace spikes by the level of the pings around them.
+
+    `table` has ``cells``, ``along_mm`` and ``usable``, with the block's pings at `rows`.
+    Returns the sa [m2/m2] taken from each ping, and whether it had a spike.
+    """
+    cells, (first, stop) = table["cells"], water
+    own = np.flatnonzero(table["usable"][rows] & (stop > first))
+    around = _neighbours(table["usable"], own + rows.start)
+    own, around = own[around[:, 0] >= 0], around[around[:, 0] >= 0]
+    found = _find_spikes(
+        cells, own + rows.start, around, first[own] // grid.samples,
+        (stop[own] - 1) // grid.samples + 1, np.float32(10 ** (settings.impulse_db / 10)),
+    )  # fmt: skip
+    removed, hit = np.zeros(len(first)), np.zeros(len(first), bool)
+    if len(found):
+        index, first_cell, stop_cell = found.T
+        spikes = Spikes(own[index] + rows.start, first_cell, stop_cell, around[index])
+        noise = ~_could_be_fish(block, table, rows.start, spikes, grid, settings)
+        spikes = Spikes(*(column[noise] for column in spikes))
+        _replace(
+            block.power, block.sv_gain, cells, *spikes, rows.start, grid.samples, *water, removed
+        )
+        hit[spikes.row - rows.start] = True
+    return removed * block.sample_thickness_m, hit
+
+
+@njit(cache=True, inline="always")
+def _middle_two(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+    return min(one, other), max(one, other)
+
+
+@njit(cache=True)
+def _find_spikes(
+    cells: Cells, rows: Ints, around: Ints, first: Ints, stop: Ints, ratio: float
+) -> Ints:
+    """Rows of (index in `rows`, first cell, stop cell). One loud neighbour may be a spike too."""
+    found = [(0, 0, 0) for _ in range(0)]
+    level = np.empty(cells.shape[1], np.float32)
+    for k in range(len(rows)):
+        own, a, b = cells[rows[k]], cells[around[k, 0]], cells[around[k, 1]]
+        c, d = cells[around[k, 2]], cells[around[k, 3]]
+        loud = 0
+        for cell in range(stop[k]):
+            level[cell] = _middle_two(a[cell], b[cell], c[cell], d[cell])[1]
+            loud += own[cell] > max(ratio * level[cell], np.float32(_FAINTEST))
+        cell, done = first[k], first[k]
+        while loud and cell < stop[k]:
+            if own[cell] > max(ratio * level[cell], np.float32(_FAINTEST)):
+                start, end = cell, cell + 1
+                while start > done and own[start - 1] > max(3 * level[start - 1], own[cell] / 300):
+                    start -= 1
+                while end < stop[k] and own[end] > max(3 * level[end], own[cell] / 300):
+                    end += 1
+                found.append((k, start, end))
+                cell = done = end
+            cell += 1
+    out = np.empty((len(found), 3), np.int64)
+    for k in range(len(found)):
+        out[k, 0], out[k, 1], out[k, 2] = found[k]
+    return out
+
+
+def _could_be_fish(
+    block: PingBlock,
+    table: Table,
+    offset: int,
+    spikes: Spikes,
+    grid: Grid,
+    settings: CleaningSettings,
+) -> NDArray[np.bool_]:
+    own, beside = _levels(table["cells"], spikes)
+    height_m = (spikes.stop - spikes.first) * grid.cell_m
+    range_m = np.maximum(grid.range_of((spikes.first + spikes.stop) / 2), 1)
+    # Next to a tall spike there may be another. Next to a short one, it is more likely fish.
+    level = np.where(height_m < _TALL_M, beside[:, 1:3].max(axis=1), np.sort(beside, axis=1)[:, 2])
+    excess_db = 10 * np.log10(own / np.maximum(level, 1e-20))
+    # A fish on the axis is this much weaker in the next ping, by the beam pattern.
+    along_m = table["along_mm"][np.column_stack([spikes.row, spikes.neighbours[:, 1:3]])] / 1000
+    away_m = np.abs(along_m[:, 1:] - along_m[:, :1]).max(axis=1)
+    fading_db = 6 * (away_m / (range_m * grid.half_width_rad)) ** 2
+    excess_db -= np.where(height_m < _TALL_M, fading_db, 0)
+
+    fish = excess_db < settings.impulse_db
+    doubt = np.flatnonzero(~fish & (height_m < _TALL_M))
+    thickness_m, peak, steady = _shapes(block, offset, Spikes(*(c[doubt] for c in spikes)), grid)
+    thin = thickness_m < _THIN_PULSES * grid.pulse_m
+    alone = level[doubt] < _SCHOOL * (spikes.stop - spikes.first)[doubt]
+    like_fish = alone & steady & (peak < _STRONGEST_FISH)
+    fish[doubt] = thin & (like_fish | (excess_db[doubt] < settings.impulse_db + _THIN_EXTRA_DB))
+    return fish
+
+
+def _levels(cells: Cells, spikes: Spikes) -> tuple[Floats, Floats]:
+    """Each spike's summed sv, and its neighbours' with a cell to spare, as the boat heaves."""
+    rows = np.column_stack([spikes.row, spikes.neighbours])
+    sums = np.zeros(rows.shape)
+    _sum_beside(cells, rows, spikes.first, spikes.stop, sums)
+    return sums[:, 0], sums[:, 1:]
+
+
+@njit(cache=True)
+def _sum_beside(cells: Cells, rows: Ints, first: Ints, stop: Ints, sums: Floats) -> None:
+    for k in range(len(rows)):
+        for side in range(rows.shape[1]):
+            spare = 1 if side and stop[k] - first[k] < 3 else 0
+            for cell in range(max(first[k] - spare, 0), stop[k] + spare):
+                sums[k, side] += cells[rows[k, side], cell]
+
+
+def _shapes(
+    block: PingBlock, offset: int, spikes: Spikes, grid: Grid
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Each short spike's thickness [m], peak cross-section [m2], and whether it has one bearing."""
+    ping = spikes.row[:, None] - offset
+    span = np.arange(int(_TALL_M / grid.cell_m + 1) * grid.samples)
+    sample = spikes.first[:, None] * grid.samples + span
+    inside = sample < np.minimum(spikes.stop * grid.samples, block.power.shape[1])[:, None]
+    sample = np.where(inside, sample, 0)
+    power = block.power[ping, sample] * inside
+    peak = power.max(axis=1, keepdims=True)
+    echo = power > peak / 4
+    thickness_m = (power > peak / 16).sum(axis=1) * grid.sample_m
+    steady = np.ones(len(ping), bool)
+    if angles := block.angles:
+        for codes, degrees in (
+            (angles.alongship, angles.alongship_deg),
+            (angles.athwartship, angles.athwartship_deg),
+        ):
+            steady &= np.std(degrees[codes[ping, sample]], axis=1, where=echo) < _STEADY_DEG
+    return thickness_m, (power * block.ts_gain[sample]).max(axis=1), steady
+
+
+@njit(cache=True)
+def _replace(
+    power: Cells, gain: Cells, cells: Cells, rows: Ints, first_cell: Ints, stop_cell: Ints,
+    around: Ints, offset: int, per_cell: int, first: Ints, stop: Ints, removed: Floats,
+) -> None:  # fmt: skip
+    """Fill each cell with the median of the four neighbours."""
+    for k in range(len(rows)):
+        ping, (a, b, c, d) = rows[k] - offset, around[k]
+        for cell in range(first_cell[k], stop_cell[k]):
+            low, high = _middle_two(cells[a, cell], cells[b, cell], cells[c, cell], cells[d, cell])
+            start, end = max(cell * per_cell, first[ping]), min((cell + 1) * per_cell, stop[ping])
+            removed[ping] += sv_sum(power[ping], gain, start, end)
+            for i in range(start, end):
+                power[ping, i] = (low + high) / 2 / gain[i] if gain[i] > 0 else 0
+            removed[ping] -= sv_sum(power[ping], gain, start, end)

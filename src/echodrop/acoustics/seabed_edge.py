@@ -1,0 +1,105 @@
+"""Where, within its echo, the seabed lies, and how steep it is.
+
+A flat bed's echo rises at once, and the bed is at its leading edge. On a slope the beam meets the
+uphill side first, so the echo rises as the beam pattern does, and the bed under the boat lies in
+its middle. The rise therefore measures the slope, whichever way it faces.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from echodrop.acoustics.coarse import Cells, Grid, Ints
+from echodrop.acoustics.windows import Floats, running_mean
+from echodrop.physics.pings import PingBlock
+
+RUNGS_DB = np.array([-5.0, -10.0, -16.0, -24.0])
+"""Levels on the rise, relative to the echo's."""
+_RUNG_ANGLES = np.array([0.70, 1.15, 1.50, 1.82])
+"""Where a circular piston's two-way pattern has those levels, in half beam widths.
+
+Speckle puts the echo's measured level about 2 dB above its mean, and that is allowed for.
+"""
+_PINGS = 12
+_STEEPEST = 1.2  # tangent
+_FLAT_DEG, _SLOPING_DEG = 9.0, 16.0
+
+
+class Rise(NamedTuple):
+    """The seabed's echo in each ping; NaN without one."""
+
+    edge_m: Floats
+    """The leading edge."""
+    seabed_m: Floats
+    """The seabed on the beam's axis."""
+    spread_m: Floats
+    """The change in the seabed's range across half a beam width."""
+
+
+def measure_rungs(block: PingBlock, grid: Grid, peak: Ints) -> tuple[Floats, Floats]:
+    """The level [1/m] of the echo that peaks in each given cell, and the range of each rung."""
+    level, rungs = np.full(len(peak), np.nan), np.full((len(peak), len(RUNGS_DB)), np.nan)
+    _climb(
+        block.power, block.sv_gain, block.sample_count.astype(np.int64), peak, grid.samples,
+        10 ** (RUNGS_DB / 10), level, rungs,
+    )  # fmt: skip
+    first_m = block.range_m[0] if len(block.range_m) else 0.0
+    return level, first_m + rungs * block.sample_thickness_m
+
+
+@njit(cache=True)
+def _climb(
+    power: Cells, gain: Cells, counts: Ints, peak: Ints, per_cell: int, shares: Floats,
+    levels: Floats, rungs: Floats,
+) -> None:  # fmt: skip
+    """Go up from the strongest sample to each rung, as a fractional sample.
+
+    Speckle crosses any level many times. The crossing taken is the one that leaves the greatest
+    majority of samples over the level beneath it.
+    """
+    for ping in range(len(power)):
+        if peak[ping] < 0:
+            continue
+        row = power[ping]
+        total, squares, strongest, at = 0.0, 0.0, 0.0, 0
+        for i in range(peak[ping] * per_cell, min((peak[ping] + 2) * per_cell, counts[ping])):
+            sv = np.float64(row[i] * gain[i])
+            total, squares = total + sv, squares + sv * sv
+            if sv > strongest:
+                strongest, at = sv, i
+        # Weighting by energy gives the level of a thin echo as well as that of a thick one.
+        levels[ping] = squares / total
+        for rung in range(len(shares)):
+            level, votes, i = shares[rung] * levels[ping], 0, at
+            while i > 0 and votes > -per_cell:
+                i -= 1
+                votes += 1 if row[i] * gain[i] > level else -1
+                if votes > 0:
+                    at, votes = i, 0
+            inside = np.sqrt(row[at] * gain[at])
+            outside = np.sqrt(row[at - 1] * gain[at - 1]) if at else 0.0
+            back = (inside - np.sqrt(level)) / max(inside - outside, 1e-30)
+            rungs[ping, rung] = at - min(max(back, 0.0), 1.0)
+
+
+def read_rise(rungs_m: Floats, grid: Grid) -> Rise:
+    """Take the slope from the rises of neighbouring pings, and then each ping's seabed."""
+    beam_m = np.maximum(rungs_m[:, 1], 1) * grid.half_width_rad
+    steps_m, angles = -np.diff(rungs_m, axis=1), np.diff(_RUNG_ANGLES)
+    longest_m = 2 * _STEEPEST * beam_m[:, None] * angles + grid.pulse_m
+    steps = [running_mean(step, _PINGS) for step in np.minimum(steps_m, longest_m).T]
+    # A school on the bed lengthens one step, or two, where a slope lengthens them all.
+    estimates = [(steps[k] + steps[k + 1]) / (angles[k] + angles[k + 1]) for k in (0, 1)]
+    estimates += [1.6 * step / angle for step, angle in zip(steps, angles, strict=True)]
+    rise_m = np.minimum.reduce(estimates)
+    spread_m = np.sqrt(np.maximum(rise_m**2 - (0.6 * grid.pulse_m) ** 2, 0))
+    spread_m = np.minimum(spread_m, _STEEPEST * beam_m)
+
+    # The edge is the third rung, unless the step to it is a school's height.
+    usual_m = 0.5 * grid.pulse_m + grid.sample_m + 1.5 * rise_m
+    edge_m = np.where(steps_m[:, 0] > usual_m + grid.pulse_m, rungs_m[:, 0], rungs_m[:, 1])
+    edge_m = np.where((edge_m == rungs_m[:, 1]) & (steps_m[:, 1] < usual_m), rungs_m[:, 2], edge_m)
+    slope_deg = np.degrees(np.arctan(spread_m / beam_m))
+    sloping = np.clip((slope_deg - _FLAT_DEG) / (_SLOPING_DEG - _FLAT_DEG), 0, 1)
+    return Rise(edge_m, edge_m + sloping * _RUNG_ANGLES[2] * spread_m, spread_m)
