@@ -63,6 +63,7 @@ def absorption_db_m(
     salinity: ArrayLike,
     depth_m: ArrayLike,
     ph: ArrayLike,
+    sound_speed_m_s: ArrayLike | None = None,
 ) -> NDArray[np.float64]:
     """Absorption by boric acid, magnesium sulphate and pure water, for 0.2 to 1000 kHz.
 
@@ -72,6 +73,8 @@ def absorption_db_m(
         Frequency [kHz].
     temperature_c, salinity, depth_m, ph : array_like
         Temperature [°C], practical salinity, depth [m] and pH.
+    sound_speed_m_s : array_like, optional
+        Sound speed [m/s], in place of the paper's own approximation of it.
 
     Returns
     -------
@@ -85,6 +88,8 @@ def absorption_db_m(
     f, t, s, z, ph = _floats(frequency_khz, temperature_c, salinity, depth_m, ph)
     kelvin = t + 273
     speed = 1412 + 3.21 * t + 1.19 * s + 0.0167 * z
+    if sound_speed_m_s is not None:
+        (speed,) = _floats(sound_speed_m_s)
 
     boric_khz = 2.8 * np.sqrt(s / 35) * 10 ** (4 - 1245 / kelvin)
     boric = 8.86 / speed * 10 ** (0.78 * ph - 5) * boric_khz / (f**2 + boric_khz**2)

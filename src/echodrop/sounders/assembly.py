@@ -41,6 +41,7 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
         channels=channels,
         refused=index.refused,
         fixes=fixes,
+        clock_ahead_of_gps_s=clock.ahead_of_gps_s(index.fixes),
         notes=list(dict.fromkeys(notes)),
         damaged=bool(index.lost),
     )

@@ -6,15 +6,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from echodrop.errors import EchodropError, Note
+from echodrop.errors import EchodropError
 from echodrop.sounders import nmea, simrad
 from echodrop.sounders.adjustments import Adjustments
 from echodrop.sounders.framing import layout, windows
 from echodrop.sounders.index import (
-    PASSIVE,
     ChannelIndex,
     FileIndex,
-    Refusal,
     Samples,
     Setup,
     new_pings,
@@ -26,10 +24,11 @@ from echodrop.sounders.simrad_equation import (
     Pair,
     Transducer,
     draught,
+    is_usable,
     make_setups,
+    narrowband_and_active,
     possible,
     sounder_notes,
-    unusable,
 )
 
 _CONFIGURATION_BYTES, _TRANSDUCER_BYTES = 516, 320
@@ -117,31 +116,21 @@ def _whole(records: NDArray, transducers: list[Transducer]) -> NDArray[np.bool_]
     )
 
 
-def _active(path: Path, name: str, records: NDArray, notes: list[Note]) -> NDArray:
-    """The pings that hold samples and sent a pulse."""
-    blank = (records["samples"] == 0) | ~(records["power_w"] >= 1e-3)
-    passive = records["transmit_mode"] == _LISTENING
-    if (passive | blank).all() and not blank.all():
-        # The word is spare in some versions, so on its own it refuses no channel.
-        text = (
-            f'{path.name}: every ping of "{name}" is marked passive. If no pulse was sent, '
-            "its backscatter is only noise: leave the file out of a survey."
-        )
-        notes.append(Note("warning", text))
-        passive[:] = False
-    if dropped := int((passive | blank).sum()):
-        text = f'{path.name}: {dropped:,} ping(s) of "{name}" are passive or empty: left out.'
-        notes.append(Note("warning", text))
-    return records[~(passive | blank)]
-
-
 def _add_channel(
     path: Path, index: FileIndex, transducer: Transducer, records: NDArray, adjust: Adjustments
 ) -> None:
     name, frequency_khz = transducer.name, transducer.frequency_hz / 1000
-    records = _active(path, name, records, index.notes)
-    if not len(records):
-        index.refused.append(Refusal(name, frequency_khz, PASSIVE))
+    keep = narrowband_and_active(
+        path,
+        index,
+        transducer,
+        broadband=np.zeros(len(records), bool),
+        passive=records["transmit_mode"] == _LISTENING,
+        empty=(records["samples"] == 0)
+        | ~((records["power_w"] >= 1e-3) & (records["power_w"] <= 1e5)),
+        trust_passive=False,
+    )
+    if not len(records := records[keep]):
         return
     pings = new_pings(records)
     pings["time_ns"] = simrad.time_ns(records["ticks"])
@@ -178,10 +167,7 @@ def index_file(path: Path, adjust: Adjustments) -> FileIndex:
     index.lose(records[~whole])
     for number, transducer in enumerate(transducers, start=1):
         own = records[whole & (records["channel"] == number)]
-        if reason := unusable(transducer):
-            index.refused.append(Refusal(transducer.name, transducer.frequency_hz / 1000, reason))
-            index.lost.append((0, len(body)))
-        elif len(own):
+        if is_usable(index, transducer) and len(own):
             _add_channel(path, index, transducer, own, adjust)
     sentences = nmea.merge(texts)
     index.fixes = sentences.fixes

@@ -102,8 +102,8 @@ class Refusal(NamedTuple):
     reason: str
 
 
-BROADBAND = "broadband (FM) pulses; only narrowband is read"
-PASSIVE = "passive: it listened, and sent no pulse"
+BROADBAND = "broadband (FM), and only narrowband is read"
+PASSIVE = "passive (it listened, and sent no pulse)"
 
 
 @dataclass

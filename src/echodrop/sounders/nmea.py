@@ -136,6 +136,12 @@ def read_sentences(text: Window, skip: int, trailer: int, time_ns: NDArray) -> S
     return Sentences(possible(fixes), attitude[~np.isnan(attitude["roll_deg"])], corrupt)
 
 
+def source_of(kinds: NDArray[np.str_]) -> NDArray[np.int64]:
+    """The source of fixes of which only the kind of sentence is known."""
+    ranks = np.select([kinds == kind for kind in _POSITIONS], list(range(len(_POSITIONS))), 9)
+    return ranks.astype(np.int64) << 16
+
+
 def possible(fixes: NDArray) -> NDArray:
     """The fixes that lie on the Earth, and not at the 0,0 of a receiver that is starting up."""
     lat, lon = np.abs(fixes["latitude"]), np.abs(fixes["longitude"])

@@ -56,6 +56,8 @@ class Recording:
     refused: list[Refusal]
     """Channels that cannot serve. They are not repeated in `notes`."""
     fixes: Fixes
+    clock_ahead_of_gps_s: float
+    """NaN where the receiver gave no time."""
     notes: list[Note]
     damaged: bool
     """Whether pings may have been lost to damage. A file that is merely cut short is not."""

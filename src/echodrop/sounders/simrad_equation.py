@@ -1,17 +1,27 @@
 """The sonar equation of Simrad's narrowband sounders, for raw and converted files alike."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from echodrop.errors import Note
+from echodrop.errors import EchodropError, Note
+from echodrop.physics import seawater
 from echodrop.physics.pings import Beam
 from echodrop.sounders.adjustments import Adjustments, Calibration, given
-from echodrop.sounders.index import AngleTables, Setup, distinct_rows
+from echodrop.sounders.index import (
+    BROADBAND,
+    PASSIVE,
+    AngleTables,
+    FileIndex,
+    Refusal,
+    Setup,
+    distinct_rows,
+)
 
 TRANSMISSION = np.dtype(
     [
@@ -22,7 +32,7 @@ TRANSMISSION = np.dtype(
         ("sound_speed_m_s", "f8"),
         ("absorption_db_m", "f8"),
         ("first_sample", "f8"),
-        ("slope", "f8"),  # the share of the pulse that each of its ends tapers over
+        ("effective_pulse_s", "f8"),  # of a wideband transceiver's tapered pulse; 0 for a GPT
         ("encoding", "f8"),  # the bits below
     ]
 )
@@ -40,7 +50,7 @@ _LIMITS = {
     "sound_speed_m_s": (1000, 2000),
     "absorption_db_m": (0, 2),
     "first_sample": (0, 1e6),
-    "slope": (0, 0.5001),
+    "effective_pulse_s": (0, 1),
 }
 
 
@@ -67,8 +77,6 @@ class Transducer:
     sa_corrections_db: Sequence[float]
     own_gain_db: float = 0.0
     """For a pulse length that the tables lack."""
-    effective_pulse_s: Callable[[float, float, float], float] | None = None
-    """From the frequency, nominal length and slope, for a wideband transceiver. None for a GPT."""
 
     def fault(self) -> str | None:
         """What makes the configuration impossible, if anything does."""
@@ -103,15 +111,21 @@ def possible(sent: NDArray) -> NDArray[np.bool_]:
 
 
 def _steady_water(sent: NDArray) -> bool:
-    """Where a sensor changes the water at most pings, take medians: each change ends a block."""
+    """Where a sensor changes the water at most pings, take medians: each change ends a block.
+
+    Says whether that moved any value by more than 0.1%.
+    """
     names = ("sound_speed_m_s", "absorption_db_m")
     changes = sum(np.count_nonzero(np.diff(sent[name])) for name in names)
     if changes <= 16 + len(sent) // 32:
         return False
+    moved = False
     for start in range(0, len(sent), 128):
-        for name in names:
-            sent[name][start : start + 128] = np.median(sent[name][start : start + 128])
-    return True
+        for values in (sent[name][start : start + 128] for name in names):
+            median = np.median(values)
+            moved |= bool(np.abs(values - median).max() > 1e-3 * median)
+            values[:] = median
+    return moved
 
 
 def _angle_tables(transducer: Transducer, own: Calibration) -> AngleTables | None:
@@ -146,9 +160,8 @@ def _setup(transducer: Transducer, sent: dict[str, float], adjust: Adjustments) 
     angle_sr = 10 ** (given(own.equivalent_angle_db, transducer.equivalent_angle_db) / 10)
     thickness_m = speed * sent["interval_s"] / 2
     effective_s, shift_m = pulse_s, 2 * thickness_m
-    if transducer.effective_pulse_s:
-        effective_s = transducer.effective_pulse_s(frequency_hz, pulse_s, sent["slope"])
-        shift_m = speed * pulse_s / 4
+    if sent["effective_pulse_s"]:
+        effective_s, shift_m = sent["effective_pulse_s"], speed * pulse_s / 4
     ts_db = -10 * math.log10(sent["power_w"] * (speed / frequency_hz / (4 * math.pi)) ** 2)
     ts_db -= 2 * gain_db
     sv_db = ts_db - 10 * math.log10(speed * effective_s * angle_sr / 2) - 2 * sa_db
@@ -202,10 +215,78 @@ def make_setups(
     return [_setup(transducer, row, adjust) for row in rows], which
 
 
-def unusable(transducer: Transducer) -> str | None:
-    """The reason to refuse a channel for its configuration, if there is one."""
-    fault = transducer.fault()
-    return f"damaged: its configuration has an impossible {fault}" if fault else None
+def is_usable(index: FileIndex, transducer: Transducer) -> bool:
+    """Whether a channel's configuration is possible. If not, it is refused as damage."""
+    if fault := transducer.fault():
+        reason = f"damaged: its configuration has an impossible {fault}"
+        index.refused.append(Refusal(transducer.name, transducer.frequency_hz / 1000, reason))
+        index.lost.append((0, 0))
+    return not fault
+
+
+def narrowband_and_active(
+    path: Path,
+    index: FileIndex,
+    transducer: Transducer,
+    *,
+    broadband: NDArray[np.bool_],
+    passive: NDArray[np.bool_],
+    empty: NDArray[np.bool_],
+    trust_passive: bool = True,
+) -> NDArray[np.bool_]:
+    """Which pings can serve. The rest are noted, or the channel is refused if there are none.
+
+    The EK60 family's mark for passive lies in bytes that some versions leave spare. Without
+    `trust_passive`, a channel that bears it throughout is read, with a warning.
+    """
+    name = transducer.name
+    if not trust_passive and (passive | empty).all() and not empty.all():
+        text = (
+            f"{path.name}: a channel's pings are all marked passive. If it sent no pulse, its "
+            "backscatter is only noise: leave the file out of a survey."
+        )
+        index.notes.append(Note("warning", text))
+        passive = np.zeros_like(passive)
+    kinds = {"passive": passive, "broadband": broadband & ~passive}
+    kinds["empty"] = empty & ~passive & ~broadband
+    keep = ~(broadband | passive | empty)
+    if len(keep) and not keep.any():
+        reason = PASSIVE if passive.any() else "empty: its pings hold no samples"
+        reason = BROADBAND if kinds["broadband"].any() else reason
+        index.refused.append(Refusal(name, transducer.frequency_hz / 1000, reason))
+    elif not keep.all():
+        counts = ", ".join(f"{mask.sum():,} {kind}" for kind, mask in kinds.items() if mask.any())
+        index.notes.append(Note("warning", f'{path.name}: pings of "{name}" left out: {counts}.'))
+    return keep
+
+
+def recorded_water(frequency_khz: float, *columns: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Rows of sound speed and absorption, from an EK80's settings; NaN where those are impossible.
+
+    The columns are sound speed, temperature, salinity, depth and pH.
+    """
+    speed, temperature_c, salinity, depth_m, ph = columns
+    with np.errstate(all="ignore"):
+        absorption = seawater.absorption_db_m(
+            frequency_khz,
+            temperature_c=temperature_c,
+            salinity=salinity,
+            depth_m=depth_m,
+            ph=ph,
+            sound_speed_m_s=speed,
+        )
+    sound = (np.abs(speed - 1500) < 300) & (np.abs(temperature_c - 20) <= 25) & (salinity <= 50)
+    return np.where(sound & (absorption >= 0) & (absorption <= 2), [speed, absorption], np.nan)
+
+
+def require_water(path: Path, sent: NDArray, adjust: Adjustments) -> None:
+    """For a file that does not describe the water: the user's, which every setup will take."""
+    if adjust.water is None:
+        raise EchodropError(
+            f"{path}: its record of the water is missing or damaged, so sound speed and absorption "
+            "are unknown. Give the water's temperature and salinity."
+        )
+    sent["sound_speed_m_s"], sent["absorption_db_m"] = adjust.water.sound_speed_m_s(), 0
 
 
 def draught(values_m: NDArray) -> float | None:
