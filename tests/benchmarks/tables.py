@@ -70,7 +70,8 @@ def main(folder):
             ours, plain = cpu_s(read_table, path, COLUMNS), cpu_s(pd.read_csv, path)
             memory = f", peak {peak_mb(path):.1f} MB" if rows <= 100_000 else ""
             print(
-                f"{rows:,} rows, {per_drop} a drop: {ours:.2f} s, {ours / plain:.1f} x pandas{memory}"
+                f"{rows:,} rows, {per_drop} a drop: {ours:.2f} s, "
+                f"{ours / plain:.1f} x pandas{memory}"
             )
     path.write_bytes(b"a,b,c\n" * 3_000_000)
     print(f"3,000,000 rows refused in {cpu_s(refuse, path):.2f} s")

@@ -18,12 +18,10 @@ CLEAN = "region,area_m2\nCôte,1234.5\nNA,20\n007,3\n"
 @pytest.mark.parametrize(
     "content",
     [
-        *(
-            CLEAN.encode(c)
-            for c in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-        ),
+        *map(CLEAN.encode, ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",,\n")),
         *(CLEAN.replace(",", mark) for mark in ("\t", "|", " , ", ";")),
+        CLEAN.encode().replace(b"area_m2", b"area_m\xb2"),  # two encodings in one file
         CLEAN.replace("ô", "o\u0302").replace("NA", "\u00a0NA\u200b"),
         "sep=;\nregion;area_m2\nCôte;1.234,5\nNA;20\n007;3",
         "Strata, by region, 2021\n\n;REGION ;;Area (m²);x\n;Côte;;1 234,5;\n;;;;\n;NA;;20;\n;007;;3;",
@@ -44,6 +42,7 @@ def test_every_way_of_saving_gives_the_same_table(read, content):
         (b"PK\x03\x04broken", "damaged"),
         (bytes(range(256)), "not a text file"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
+        ("region,area_m2\nМурман,1".encode("cp1251"), "encoding = "),
         ("regoin,area_m2\na,1", 'columns = {region = "regoin"}'),
         ("region,area\na,1", "units = "),
         ("region,Area (furlongs)\na,1", "units = "),
@@ -82,6 +81,7 @@ def test_many_problems_are_counted_not_listed(refused):
     ("content", "words"),
     [
         (CLEAN.encode("cp1252"), "encoding = "),
+        ("region,area_m2\n#N/A,1\n", "read as a name"),
         ("region,area_m2,note\na,1\n", "unlike row 2"),
         ("region,area_m2\na,1\nb,2\nTotal,3\n", "row 4 as a footer"),
         ("region,area_m2\na,1\nTotal,1\nb,2\n", "says total in row 3"),
@@ -134,6 +134,15 @@ def test_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "drops.csv").touch()
     with pytest.raises(EchodropError, match='Did you mean "drops.csv"'):
         read_table(tmp_path / "drop.csv", [REGION])
+
+
+@pytest.mark.parametrize("ending", ["z,1,\r\n", " , ,\nz, 1 ,", "z,1\ny,2,,\n", "\nz,1,,,\n"])
+def test_a_large_file_reads_as_a_small_one_does(read, monkeypatch, ending):
+    content = "region,area_m2,note\nNA,2.5,x\n" + ending
+    small = read(content, REGION, AREA)
+    monkeypatch.setattr(grid, "_LARGE", 0)
+    large = read(content, REGION, AREA)
+    assert large.equals(small) and large.attrs == small.attrs
 
 
 def test_limits(refused, tmp_path):

@@ -19,6 +19,10 @@ def test_a_failed_code_in_a_flag_fails_that_camera(read, refused):
     assert frame.values.tolist() == [["a", False, True], ["b", True, False]]
 
 
+def test_a_failed_code_may_look_like_a_missing_value(read):
+    assert read("drop,down_ok\na,NA", DROP, *FLAGS, failed=["NA"]).down_ok.tolist() == [False]
+
+
 def test_a_failed_code_in_a_comment_fails_both(read):
     frame = read("drop,Remark\na,Too dark here\nb,", DROP, *FLAGS, failed={"remark": "*dark*"})
     assert frame.values.tolist() == [["a", False, False], ["b", True, True]]

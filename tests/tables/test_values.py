@@ -1,4 +1,4 @@
-"""Numbers, positions and times. Expected values are worked from the units' and zones' definitions."""
+"""Numbers, positions and times. Expected values follow from the units' and zones' definitions."""
 
 from datetime import datetime
 
@@ -87,7 +87,10 @@ def test_positions(read, cell):
     assert frame.longitude.iloc[0] == pytest.approx(-124.51, abs=1e-12)
 
 
-@pytest.mark.parametrize("content", ["Lat (°S)\n44.5", "lat,N/S\n44.5,S", "lat,lat_hem\n44 30,s"])
+@pytest.mark.parametrize(
+    "content",
+    ["Lat (°S)\n44.5", "lat,N/S\n44.5,S", "lat_deg,lat_min\n-44,30.0", "lat,lat_hem\n44 30,s"],
+)
 def test_hemisphere_in_the_header_or_its_own_column(read, content):
     assert read(content, Column("latitude", "latitude")).latitude.iloc[0] == -44.5
 
@@ -103,11 +106,22 @@ def test_what_is_not_a_latitude(refused, cell):
         *(
             f"time\n{cell}"
             for cell in (
-                "2021-08-23T18:00:00Z|2021-08-23 11:00-07:00|2021-08-24T02:00:00.000+0800|"
-                "8/23/2021 6:00 PM|23.08.2021 18.00.00|23/8/21 18:00|23-Aug-21 6 p.m.|23Aug2021 1800|"
-                '"Monday, August 23rd, 2021 at 11:00 AM PDT"|20210823_180000|20210823180000|44431.75|'
-                "2021/08/23 11:00 America/Los_Angeles|2021-08-23 11:00 UTC-7|23AUG2021:18:00:00"
-            ).split("|")
+                "2021-08-23T18:00:00Z",
+                "2021-08-23 11:00-07:00",
+                "2021-08-24T02:00:00.000+0800",
+                "8/23/2021 6:00 PM",
+                "23.08.2021 18.00.00",
+                "23/8/21 18:00",
+                "23-Aug-21 6 p.m.",
+                "23Aug2021 1800",
+                '"Monday, August 23rd, 2021 at 11:00 AM PDT"',
+                "20210823_180000",
+                "20210823180000",
+                "44431.75",
+                "2021/08/23 11:00 America/Los_Angeles",
+                "2021-08-23 11:00 UTC-7",
+                "23AUG2021:18:00:00",
+            )
         ),
         "Time (PDT)\n2021-08-23 11:00",
         "datetime_utc\n2021-08-23 18:00",

@@ -28,13 +28,18 @@ class Cells:
     @classmethod
     def of(cls, label: str, raw: np.ndarray, *, clean: Callable[[str], str] = tidy) -> "Cells":
         codes, distinct = pd.factorize(raw)
-        values = [_unshielded(v) if v[:1] == "'" else v for v in map(clean, map(str, distinct))]
-        exact = np.fromiter((type(value) is float for value in distinct), bool, len(distinct))
+        values = distinct.tolist()
+        exact = np.zeros(len(values), dtype=bool)
+        if float in set(map(type, values)):
+            exact[:] = [type(value) is float for value in values]
+            values = list(map(str, values))
+        if not _is_clean("|".join(values)):
+            values = [_unshielded(value) for value in map(clean, values)]
         return cls(label, values, codes, exact)
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         """For each row, whether its value passes the test."""
-        return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes]
+        return np.fromiter(map(bool, map(test, self.values)), bool, len(self.values))[self.codes]
 
     def spread(self, parsed: Any = None, dtype: Any = object) -> np.ndarray:
         """For each row, the entry of `parsed` that belongs to its value; by default the value."""
@@ -45,8 +50,14 @@ class Cells:
         return self.where(matcher(codes))
 
 
+def _is_clean(joined: str) -> bool:
+    """One look at a whole column spares most columns a look at each value."""
+    stray = any(mark in f"|{joined}|" for mark in ("| ", " |", "  ", "|'"))
+    return joined.isascii() and joined.isprintable() and not stray
+
+
 def _unshielded(value: str) -> str:
-    return value[1:] if FORMULA.match(value) else value
+    return value[1:] if value[:1] == "'" and FORMULA.match(value) else value
 
 
 def matcher(codes: Iterable[str]) -> Callable[[str], bool]:

@@ -24,6 +24,7 @@ TOP_ROWS = 100
 Score = Callable[[list[str]], int]
 """How many of the wanted columns a row names."""
 
+_LARGE = 200_000
 _CHUNK = 500  # few live lists keep the garbage collector's passes short
 
 
@@ -55,7 +56,9 @@ def too_large(name: str, limit: int, what: str) -> EchodropError:
 
 def build_grid(name: str, records: Iterable[list[Any]]) -> Grid:
     """Gather rows of any length, a few at a time, keeping one copy of each repeated cell."""
-    blocks, rows, lengths, width = [], [], [], 1
+    rows: list[int] = []
+    lengths: list[int] = []
+    blocks, width = [], 1
     filled = (
         (number, row)
         for number, row in enumerate(records, 1)
@@ -90,9 +93,41 @@ def text_grid(name: str, decoded: Decoded, score: Score) -> Grid:
         delimiter = max(",\t;|", key=lambda mark: _fit(text[:200_000], mark, score))
     if text.count(delimiter) > MAX_CELLS:
         raise too_large(name, MAX_CELLS, "cells")
-    grid = build_grid(name, _records(name, text, delimiter))
+    grid = _even_grid(name, text, delimiter) or build_grid(name, _records(name, text, delimiter))
     grid.delimiter, grid.guessed_encoding = delimiter, decoded.guessed
     return grid
+
+
+def _even_grid(name: str, text: str, delimiter: str) -> Grid | None:
+    """A large file by pandas' quicker parser, if it has no quotes and its rows are all as long."""
+    if len(text) < _LARGE or '"' in text or delimiter == " ":
+        return None
+    width = text.count(delimiter, 0, text.find("\n")) + 1
+    if width > MAX_COLUMNS or text.count(delimiter) != (width - 1) * _line_count(text):
+        return None
+    try:  # with that total, a short row means a long one too, which pandas refuses
+        cells = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        ).to_numpy()
+    except ValueError:
+        return None
+    if cells.shape != (_line_count(text), width):
+        return None
+    blank = np.arange(len(cells))
+    for column in cells.T:
+        blank = blank[np.array([not cell.strip() for cell in column[blank]], dtype=bool)]
+    rows = np.delete(np.arange(len(cells)), blank)
+    return Grid(name, cells[rows] if len(blank) else cells, rows + 1, np.full(len(rows), width))
+
+
+def _line_count(text: str) -> int:
+    return text.count("\n") + (not text.endswith("\n"))
 
 
 def _split(text: str, delimiter: str) -> Any:

@@ -297,8 +297,9 @@ def _position_parts(sheet: Sheet, column: Column, index: int) -> list[int]:
     letters = "ns" if column.kind == "latitude" else "ew|we"
     forms = [f"(?:{stem})?(?:{letters})|(?:{stem})(?:hem|hemi|hemisphere|dir|direction|ref)"]
     # Beside a plain latitude, lat_min is more likely the least latitude.
-    if sheet.column([index]).where(lambda text: not re.search(r"\d[., ]\d", text)).all():
-        forms[:0] = [f"(?:{stem})(?:min|mins|minutes)", f"(?:{stem})(?:sec|secs|seconds)"]
     keys = [squash(header) for header in sheet.headers]
+    has_minutes = any(re.match(f"(?:{stem})min", key) for key in keys)
+    if has_minutes and not sheet.column([index]).where(re.compile(r"\d[., ]\d").search).any():
+        forms[:0] = [f"(?:{stem})(?:min|mins|minutes)", f"(?:{stem})(?:sec|secs|seconds)"]
     found = [i for form in forms for i, key in enumerate(keys) if re.fullmatch(form, key)]
     return [i for i in found if i != index]

@@ -80,6 +80,28 @@ def parse_numbers(
     sheet: Sheet, cells: Cells, decimal: DecimalMark, *, unit: str | None, scale: Fraction
 ) -> np.ndarray:
     """Each row's number in our unit; NaN where the cell is empty or was reported."""
+    plain = _plain_floats(cells.values) if decimal.stated != "," else None
+    if plain is not None:
+        example = next(filter(_EITHER.fullmatch, _typed(cells)), None)
+        if example is None or decimal.of(cells, example) == ".":
+            if scale != 1:
+                plain = np.array([convert(value, scale) for value in plain.tolist()])
+            if not np.isinf(plain).any():
+                return plain[cells.codes]
+    return _parse_each(sheet, cells, decimal, unit, scale)
+
+
+def _plain_floats(values: list[str]) -> np.ndarray | None:
+    """All the values at once, if each is empty or is written as a program would write it."""
+    if re.fullmatch(r"[0-9.eE+-]*", "".join(values)):
+        with contextlib.suppress(ValueError):
+            return np.array([value or "nan" for value in values], dtype=object).astype(float)
+    return None
+
+
+def _parse_each(
+    sheet: Sheet, cells: Cells, decimal: DecimalMark, unit: str | None, scale: Fraction
+) -> np.ndarray:
     parsed = np.full(len(cells.values), np.nan)
     rules: dict[int, str] = {}
     marks: dict[bool, str | None] = {}
@@ -129,7 +151,10 @@ def parse_positions(sheet: Sheet, cells: Cells, kind: str) -> np.ndarray:
     parsed = np.full(len(cells.values), np.nan)
     rules: dict[int, str] = {}
     signed = np.zeros(len(cells.values), dtype=bool)
-    for index, text in enumerate(cells.values):
+    plain = _plain_floats(cells.values) if header != names[1] else None
+    if plain is not None:
+        parsed = plain
+    for index, text in enumerate(cells.values if plain is None else ()):
         if not text:
             continue
         try:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from echodrop.errors import EchodropError, suggest
 from echodrop.tables import rows, times, values
-from echodrop.tables.cells import Cells, Sheet
+from echodrop.tables.cells import Cells, Sheet, matcher
 from echodrop.tables.grid import text_grid
 from echodrop.tables.headers import Source, header_row, locate, scorer, squash
 from echodrop.tables.numbers import DecimalMark, parse_numbers, parse_positions
@@ -155,7 +155,12 @@ def _note_failures(sheet: Sheet, columns: Sequence[Column], failed: np.ndarray) 
 
 
 def _gather(
-    sheet: Sheet, column: Column, source: Source | None, options: TableOptions, failed: np.ndarray
+    sheet: Sheet,
+    column: Column,
+    source: Source | None,
+    options: TableOptions,
+    failed: np.ndarray,
+    codes: Sequence[str],
 ) -> Cells:
     """A column's cells, cleaned, with those that may not be empty reported."""
     if source is None:
@@ -171,6 +176,9 @@ def _gather(
         exact = {value for value, exact in zip(cells.values, cells.exact, strict=True) if exact}
         kept.exact[:] = [value in exact for value in kept.values]
         cells = kept
+    if codes:  # before NA and the like are emptied, as they may be the codes
+        is_code = matcher(codes)
+        cells.values = ["failed" if is_code(value) else value for value in cells.values]
     written = Cells(cells.label, list(cells.values), cells.codes, cells.exact)
     reported = values.prepare(sheet, column, cells, options)
     empty = ~cells.where(bool) & ~reported
@@ -194,7 +202,10 @@ def _parse(
     flag_codes: dict[str, list[str]],
 ) -> dict[str, np.ndarray]:
     found = [c for c in columns if c.name in sources or c.name in options.constants]
-    cells = {c.name: _gather(sheet, c, sources.get(c.name), options, failed) for c in found}
+    cells = {
+        c.name: _gather(sheet, c, sources.get(c.name), options, failed, flag_codes.get(c.name, ()))
+        for c in found
+    }
     numeric = [cells[c.name] for c in found if c.numeric and c.name in sources]
     decimal = DecimalMark(sheet, numeric, options.decimal)
     data = {c.name: values.absent(c, len(sheet.rows)) for c in columns if c not in found}
@@ -207,8 +218,7 @@ def _parse(
             data[name] = values.parse_text(sheet, column, cells[name])
         elif column.kind == "bool":
             free = isinstance(options.failed, dict) and name in flag_codes
-            codes = flag_codes.get(name, ())
-            data[name] = values.parse_answers(sheet, cells[name], codes, free=free)
+            data[name] = values.parse_answers(sheet, cells[name], free=free)
         elif column.numeric:
             scale = sources[name].scale if name in sources else Fraction(1)
             data[name] = parse_numbers(sheet, cells[name], decimal, unit=column.unit, scale=scale)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from echodrop.errors import some
 from echodrop.tables.cells import Sheet
@@ -24,14 +25,15 @@ def drop_non_records(sheet: Sheet, columns: Sequence[Column], sources: dict[str,
     repeated = np.ones(len(sheet.rows), dtype=bool)
     for index in used:
         key, places = fold_name(sheet.headers[index]), np.flatnonzero(repeated)
-        repeated[places] = [
-            len(text := str(cell).strip(" \ufeff")) == len(key) and fold_name(text) == key
-            for cell in sheet.cells[places, index]
-        ]
+        codes, distinct = pd.factorize(sheet.cells[places, index])
+        initials = key[:1] + key[:1].upper() + " \ufeff"
+        same = [str(cell)[:1] in initials and fold_name(cell) == key for cell in distinct]
+        repeated[places] = np.array(same, dtype=bool)[codes]
     comments = np.zeros(len(sheet.rows), dtype=bool)
     if sheet.header_length > 1:
-        for place in np.flatnonzero([str(cell)[:1] == "#" for cell in sheet.cells[:, 0]]):
-            comments[place] = not any(sheet.cells[place, 1:])
+        for place in np.flatnonzero(sheet.cells[:, 1] == ""):
+            row = sheet.cells[place]
+            comments[place] = str(row[0])[:1] == "#" and not any(row[1:])
     names = [sources[c.name].indices[0] for c in columns if c.kind == "text" and c.name in sources]
     footer = _footer(sheet, names)
     repeated &= len(used) > 1
@@ -70,8 +72,8 @@ def check_lengths(sheet: Sheet, sources: dict[str, Source]) -> None:
     for place in np.flatnonzero(long)[:5]:
         sheet.problem(
             f"there are {sheet.lengths[place]} cells under a header of {sheet.header_length} "
-            f'({long.sum():,} such in all). Put quotes round any cell that holds "{sheet.delimiter}", '
-            "or name the extra column.",
+            f"({long.sum():,} such in all). Put quotes round any cell that holds "
+            f'"{sheet.delimiter}", or name the extra column.',
             row=int(sheet.rows[place]),
         )
     if (

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from echodrop.errors import EchodropError, suggest
-from echodrop.tables.text import PathLike, quoted, read_text
+from echodrop.tables.text import PathLike, decode, looks_garbled, quoted, read_bytes
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -37,7 +37,10 @@ def read_toml(path: PathLike, model: type[Model]) -> Model:
     A backslash in double quotes is a backslash, as in a Windows path: ``"raw\\new"`` holds no
     line break. Only ``\\\\``, ``\\"`` and ``\\u00e9`` keep their meaning as escapes.
     """
-    text = read_text(path, limit=MAX_BYTES)
+    text, guessed = decode(read_bytes(path, limit=MAX_BYTES), path)
+    text = re.sub(r"\r+\n?", "\n", text)
+    if guessed and looks_garbled(re.sub(r"(?m)^\s*#.*", "", text)):
+        raise EchodropError(f"{path} is in a code page that cannot be told. Save it as UTF-8.")
     try:
         data = tomllib.loads(_TOKEN.sub(_repair, text))
     except tomllib.TOMLDecodeError as error:

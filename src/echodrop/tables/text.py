@@ -46,9 +46,9 @@ def tidy(text: str) -> str:
 def fold_name(text: object) -> str:
     """The key by which names match: blind to letter case, stray spaces and Unicode forms."""
     name = str(text)
-    if not name.isascii():
-        name = unicodedata.normalize("NFKC", name).translate(_LOOKALIKES)
-    return tidy(name.casefold())
+    if name.isascii():
+        return " ".join(name.lower().split())
+    return tidy(unicodedata.normalize("NFKC", name).translate(_LOOKALIKES).casefold())
 
 
 def is_missing(text: str) -> bool:
@@ -110,7 +110,7 @@ def decode(data: bytes, path: PathLike, *, encoding: str | None = None) -> Decod
             if codec:
                 raise
             data, guessed = data.removeprefix(codecs.BOM_UTF8), encoding is None
-            text = data.decode(encoding) if encoding else data.decode("cp1252", "replace")
+            text = data.decode(encoding) if encoding else _as_western(data)
     except UnicodeError:
         raise EchodropError(
             f"{path} is not {codec or encoding} text, or is cut short. "
@@ -120,6 +120,17 @@ def decode(data: bytes, path: PathLike, *, encoding: str | None = None) -> Decod
     if "\0" in text:
         raise EchodropError(f"{path} is not a text file, or is damaged. Save it again as UTF-8.")
     return Decoded(text, guessed)
+
+
+def _as_western(data: bytes) -> str:
+    """Windows-1252, except where it is valid UTF-8: a file pasted together may hold both."""
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(strays)
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether text read as Western European is plainly in another script's code page."""
+    return bool(re.search(r"\ufffd|[^\0-\x7f]{4}", text))
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

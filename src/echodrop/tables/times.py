@@ -1,5 +1,6 @@
 """Columns of dates and times, as UTC."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Callable
@@ -30,6 +31,7 @@ _STAMPS = (
         rf"(\d{{3,6}}(?:\.\d+)?|0(?:[.,]\d+)?|\d\d?\.\d\d\.\d\d) ?({_ZONE})?"
     ),
 )
+_ISO = re.compile(r"(?:19[1-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?")
 _BARE_CLOCK = re.compile(rf"(\d{{1,6}}|0[.,]\d+|\d\d?\.\d\d\.\d\d) ?({_ZONE})?")
 _WIDTHS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 _FORMAT_HINT = (
@@ -93,13 +95,23 @@ def parse_times(
     if options.time_format:
         local = {n: _by_format(sheet, cells, options.time_format) for n, cells in columns.items()}
     else:
-        stamps = {name: _stamps(cells) for name, cells in columns.items()}
+        local = {n: iso for n, cells in columns.items() if (iso := _as_iso(cells.values))}
+        stamps = {name: _stamps(cells) for name, cells in columns.items() if name not in local}
         days = _settle_days(sheet, list(stamps.values()), options.date_order)
-        local = {n: (_local_ns(sheet, n, s, days), s.zones) for n, s in stamps.items()}
+        local |= {n: (_local_ns(sheet, n, s, days), s.zones) for n, s in stamps.items()}
     return {
         name: _to_utc(sheet, columns[name], times, zones, options.time_zone)
         for name, (times, zones) in local.items()
     }
+
+
+def _as_iso(values: list[str]) -> tuple[np.ndarray, list[str]] | None:
+    """All the values at once, if each is empty or ISO 8601 with no offset."""
+    if all(map(_ISO.fullmatch, filter(None, values))):
+        with contextlib.suppress(ValueError):
+            times = np.array([value.rstrip("Z") for value in values], dtype="M8[ns]")
+            return times.view(np.int64), ["Z" if value[-1:] == "Z" else "" for value in values]
+    return None
 
 
 def _by_format(sheet: Sheet, cells: Cells, form: str) -> tuple[np.ndarray, list[str]]:

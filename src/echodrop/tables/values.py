@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from echodrop.errors import some, suggest
 from echodrop.tables.cells import Cells, Sheet, matcher
 from echodrop.tables.rows import TOTAL
 from echodrop.tables.schema import Column, TableOptions
-from echodrop.tables.text import fold_name, is_missing, quoted
+from echodrop.tables.text import fold_name, is_missing, looks_garbled, quoted
 from echodrop.tables.workbook import UNCALCULATED
 
 _ANSWERS = dict.fromkeys(
@@ -58,11 +57,11 @@ def prepare(sheet: Sheet, column: Column, cells: Cells, options: TableOptions) -
             for value in cells.values
         ]
     if column.kind != "text":
-        cells.values = ["" if is_missing(value) else value for value in cells.values]
+        cells.values = ["" if len(v) < 8 and is_missing(v) else v for v in cells.values]
     if column.kind != "text" and " + " in cells.label:
         cells.values = ["" if all(map(is_missing, v.split())) else v for v in cells.values]
     rules = {}
-    for index, value in enumerate(cells.values):
+    for index, value in [pair for pair in enumerate(cells.values) if "#" in pair[1]]:
         if value == UNCALCULATED:
             rules[index] = "is a formula with no stored result. Open the workbook and save it."
         elif value == "#N/A":
@@ -94,6 +93,8 @@ def parse_text(sheet: Sheet, column: Column, cells: Cells) -> np.ndarray:
         return cells.spread(names)
     names = cells.values if holds_paths(column) else _one_spelling(sheet, cells)
     if sheet.guessed_encoding and (foreign := [name for name in names if not name.isascii()]):
+        rule = 'is garbled. Save the file as UTF-8, or name its code page: encoding = "cp1251".'
+        sheet.reject(cells, cells.where(looks_garbled), rule, most=1)
         sheet.note(
             "warning",
             f"the file is not Unicode, and was read as Western European. If {cells.label} "
@@ -128,10 +129,9 @@ def _one_spelling(sheet: Sheet, cells: Cells) -> list[str]:
     return [usual[key] for key in keys]
 
 
-def parse_answers(sheet: Sheet, cells: Cells, failed: Sequence[str], *, free: bool) -> np.ndarray:
-    """Each row's 1 for yes, 0 for no, or NaN. In a `free` column all but the codes mean yes."""
-    is_code = matcher(failed)
-    answers = [False if is_code(v) else _ANSWERS.get(v.lower()) for v in cells.values]
+def parse_answers(sheet: Sheet, cells: Cells, *, free: bool) -> np.ndarray:
+    """Each row's 1 for yes, 0 for no, or NaN. In a `free` column any other text means yes."""
+    answers = [_ANSWERS.get(value.lower()) for value in cells.values]
     unknown = [i for i, answer in enumerate(answers) if answer is None and cells.values[i]]
     if free and unknown:
         others = some(quoted(cells.values[index]) for index in unknown)
