@@ -21,7 +21,7 @@ CLEAN = "region,area_m2\nCôte,1234.5\nNA,20\n007,3\n"
         *map(CLEAN.encode, ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",,\n")),
         *(CLEAN.replace(",", mark) for mark in ("\t", "|", " , ", ";")),
-        CLEAN.encode().replace(b"area_m2", b"area_m\xb2"),  # two encodings in one file
+        CLEAN.encode().replace(b"m2", b"m\xb2"),  # two encodings in one file
         CLEAN.replace("ô", "o\u0302").replace("NA", "\u00a0NA\u200b"),
         "sep=;\nregion;area_m2\nCôte;1.234,5\nNA;20\n007;3",
         "Strata, by region, 2021\n\n;REGION ;;Area (m²);x\n;Côte;;1 234,5;\n;;;;\n;NA;;20;\n;007;;3;",
@@ -53,7 +53,7 @@ def test_every_way_of_saving_gives_the_same_table(read, content):
         ("region,area_m2\na\n", "row 2: area_m2 has no value"),
         ('region,area_m2\n"a,1\nb,2\nc",3\n', "row 2: a quote"),
         ("region,area_m2\n#REF!,1", "spreadsheet's error"),
-        ("region,area_m2\na," + "9" * 200_000, "characters"),
+        ('region,area_m2\na,"' + "9" * 200_000, "characters"),
     ],
     ids=lambda value: str(value)[:30],
 )
@@ -114,6 +114,7 @@ def test_absent_and_empty_cells(read):
         ["a", "sum", -1, True, "007"],
         ["b", "maxn", 4, True, ""],
     ]
+    assert "metric is empty in row 2; read as sum" in frame.attrs["notes"][0].text
     assert frame.attrs["present"] == ["drop", "metric", "frames"]
 
 

@@ -185,7 +185,14 @@ def _gather(
     if column.default is not None and column.kind in ("text", "bool"):
         if column.kind == "bool" and empty.any():
             answer = "yes" if column.default else "no"
-            sheet.note("assumption", f"{cells.label} is empty in {sheet.tally(empty)}: {answer}.")
+            sheet.note(
+                "assumption", f"{cells.label} is empty in {sheet.tally(empty)}; read as {answer}."
+            )
+        elif empty.any():
+            # Among filled cells an empty one may be a slip, or mean "as above".
+            slip = not (column.allow_empty or empty.all())
+            text = f"{cells.label} is empty in {sheet.tally(empty)}; read as {column.default}."
+            sheet.note("warning" if slip else "assumption", text)
         cells.values = [value or str(column.default) for value in cells.values]
     elif not column.may_be_empty:
         empty &= ~(failed & _is_flag(column))
