@@ -6,12 +6,12 @@ from typing import Any
 
 from echodrop.cli.terminal import show, show_rows
 
-_HEADERS = ["Region", "Zone", "Number", "SE", "Oregon SD", "Tonnes", "SE", ""]
+_HEADERS = ["Region", "Zone", "Number", "SE", "Oregon SD", "Tonnes", "SE"]
 _NAME_WIDTH = 16
 
 
 def _fish(value: float) -> str:
-    return "-" if math.isnan(value) else f"{value:,.0f}"
+    return f"{value:,.0f}" if value >= 1 or value == 0 else _tonnes(value)
 
 
 def _tonnes(value: float) -> str:
@@ -25,7 +25,7 @@ def _rows(frame: Any) -> Iterator[list[str]]:
     if frame.loc[frame["scope"] == "region", "region"].nunique() == 1:
         frame = frame[frame["scope"] == "region"]
     for (scope, region), rows in frame.groupby(["scope", "region"], sort=False):
-        name = str(region) if scope == "region" else f"All, {scope}"
+        name = str(region) if scope == "region" else f"({scope})"
         if len(name) > _NAME_WIDTH:
             name = f"{name[: _NAME_WIDTH - 8]}...{name[-5:]}"
         if scope == "pooled" or rows["number"].isna().all():
@@ -33,10 +33,9 @@ def _rows(frame: Any) -> Iterator[list[str]]:
         for row in rows.itertuples():
             yield [
                 name,
-                row.zone,
+                row.zone if row.complete else f"{row.zone} *",
                 *map(_fish, (row.number, row.number_se, row.number_sd)),
                 *map(_tonnes, (row.biomass_t, row.biomass_t_se)),
-                "" if row.complete else "*",
             ]
             name = ""
 

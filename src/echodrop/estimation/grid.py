@@ -42,6 +42,8 @@ class Grid:
     rows: Indices
     """The row of the table behind each unit, component and species, or -1."""
     pooled_background: bool
+    regions: set[str]
+    """Those in which the pass has a unit."""
 
 
 class Cell(NamedTuple):
@@ -51,6 +53,7 @@ class Cell(NamedTuple):
     is_drop: bool
     units: Indices
     area_m2: float
+    region: str | None = None
 
 
 @dataclass(frozen=True)
@@ -200,6 +203,7 @@ def _grid(name: str, table: pd.DataFrame, by_length: bool, source: str) -> Grid:
         np.concatenate([np.zeros(shape, bool), unweighed], axis=2),
         spread(table["position"], -1),
         bool(pooled.any()),
+        set(table["region"]),
     )
 
 
@@ -242,12 +246,11 @@ def expansions(grid: Grid, strata: pd.DataFrame) -> list[Expansion]:
     """Each region's row, then the combined and the pooled one."""
     by_stratum = grid.units.groupby(["region", "habitat", "is_drop"]).indices
     by_habitat = grid.units.groupby(["habitat", "is_drop"]).indices
-    visited = set(grid.units["region"])
     none = np.empty(0, np.intp)
 
     def apart(rows: pd.DataFrame, is_drop: bool) -> list[Cell]:
         return [
-            Cell(f"{r}/{h}", is_drop, by_stratum.get((r, h, is_drop), none), float(area))
+            Cell(f"{r}/{h}", is_drop, by_stratum.get((r, h, is_drop), none), float(area), r)
             for r, h, area in rows.itertuples(index=False)
         ]
 
@@ -262,7 +265,7 @@ def expansions(grid: Grid, strata: pd.DataFrame) -> list[Expansion]:
             return apart(rows, False) + apart(rows, True)
         # One cell for a habitat, since its regions share one error. It serves only the regions
         # that the pass went to.
-        seen = rows["region"].isin(visited)
+        seen = rows["region"].isin(grid.regions)
         return apart(rows, False) + pooled(rows[seen], True) + apart(rows[~seen], True)
 
     return [

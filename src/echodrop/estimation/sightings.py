@@ -128,8 +128,8 @@ def _species_notes(start: str, names: NDArray, acoustic: NDArray, chosen: bool) 
     notes = []
     if acoustic.any():
         why = "acoustic_species" if chosen else "all that the forward camera saw"
-        text = f"{start}: backscatter and counted fish are shared among {some(names[acoustic], most=50)}"
-        notes.append(Note("assumption", f"{text} ({why})."))
+        text = f"{start}: backscatter and counted fish are shared among"
+        notes.append(Note("assumption", f"{text} {some(names[acoustic], most=50)} ({why})."))
     if acoustic.any() and not acoustic.all():
         why = "not in acoustic_species" if chosen else "not seen by the forward camera"
         text = f"{start}: the acoustic components of {some(names[~acoustic], most=50)} are taken"

@@ -1,6 +1,7 @@
 """From densities to numbers and tonnes by zone and scope, with their errors and gaps."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, get_args
 
 import numpy as np
@@ -16,16 +17,9 @@ from echodrop.estimation.data import (
     ZONES,
     fold,
 )
-from echodrop.estimation.grid import Expansion, Grid, check_strata, expansions, grids
+from echodrop.estimation.grid import Cell, Expansion, Grid, check_strata, expansions, grids
 from echodrop.estimation.settings import Covariance, Weighting
 from echodrop.estimation.stratified import Floats
-
-_CURES = {
-    (False, 0): "add transects there, or merge strata",
-    (False, 1): "add a transect there, or merge strata",
-    (True, 0): "add drops away from fish, or set pool_background",
-    (True, 1): "add a drop away from fish, or set pool_background",
-}
 
 
 def zone_variance(residuals: Floats, components: list[int], covariance: str) -> Floats:
@@ -56,34 +50,39 @@ def zone_total(row: Expansion, components: list[int]) -> Floats:
     return np.where(void, np.nan, np.nansum(parts, axis=0))
 
 
+def _cure(grid: Grid, row: Expansion, cell: Cell, component: int, species: int, n: int) -> str:
+    listed = grid.rows[:, component, species] >= 0
+    if listed[cell.units].sum() > n:
+        return "supply the values that its units lack"
+    if not cell.is_drop:
+        if not listed.any():
+            return "give its densities, as zeros if there were no such fish"
+        return "add transects there, or merge strata"
+    poolable = row.scope != "pooled" and not grid.pooled_background and listed.any()
+    return "add drops away from fish" + ", or set pool_background" * bool(poolable)
+
+
 def _gap(grid: Grid, row: Expansion, components: list[int], species: int) -> str:
     """What a row lacks, and the cure."""
-    visited = grid.units["region"].unique()
-    if row.scope == "region" and row.region not in visited:
-        return f"the pass has no units in {row.region}: survey it, or leave it out of the strata"
-    found: dict[tuple[int, bool, str, str], list[str]] = {}
-    for component in components:
-        listed = grid.rows[:, component, species] >= 0
-        for n in (0, 1):
-            places: dict[str, list[str]] = {}
-            for index in np.flatnonzero(row.n[:, component, species] == n):
-                cell = row.cells[index]
-                cure = _CURES[cell.is_drop, n]
-                if not listed.any() and not cell.is_drop:
-                    cure = "give its densities, as zeros if there were no such fish"
-                elif listed[cell.units].sum() > n:
-                    cure = "supply the values that its units lack"
-                elif row.scope == "pooled" or grid.pooled_background:
-                    cure = cure.removesuffix(", or set pool_background")
+    unvisited = {cell.region for cell in row.cells} - grid.regions - {None}
+    found: dict[tuple[int, str, str], list[str]] = {}
+    for component, n in product(components, (0, 1)):
+        places: dict[str, list[str]] = {}
+        for index in np.flatnonzero(row.n[:, component, species] == n):
+            if (cell := row.cells[index]).region not in unvisited:
+                cure = _cure(grid, row, cell, component, species, n)
                 places.setdefault(cure, []).append(cell.label)
-            for cure, labels in places.items():
-                key = (n, component == BACKGROUND, some(labels, most=6), cure)
-                found.setdefault(key, []).append(COMPONENTS[component])
-    return "; ".join(
+        for cure, labels in places.items():
+            found.setdefault((n, some(labels, most=6), cure), []).append(COMPONENTS[component])
+    gaps = [
         f"no {'variance' if n else 'estimate'} of {', '.join(names)} in {labels}"
         f"{' (one unit)' if n else ''}: {cure}"
-        for (n, _, labels, cure), names in found.items()
-    )
+        for (n, labels, cure), names in found.items()
+    ]
+    if unvisited:
+        names = some(sorted(map(str, unvisited)))
+        gaps.insert(0, f"no units in {names}: survey there, or use only the other regions' rows")
+    return "; ".join(gaps)
 
 
 def _records(grid: Grid, row: Expansion, covariance: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -136,7 +135,7 @@ def zone_notes(grid: Grid, strata: pd.DataFrame, table: pd.DataFrame) -> list[No
     for gap, rows in totals[~totals["complete"]].groupby("gap", sort=False):
         who = "" if len(rows) == len(totals) else f" for {some(rows['species'])}"
         notes.append(Note("gap", f"{start} is incomplete{who}: {gap}."))
-    unvisited = sorted(set(strata["region"]) - set(grid.units["region"]))
+    unvisited = sorted(set(strata["region"]) - grid.regions)
     if unvisited:
         text = (
             f"{start} has no units in {some(unvisited)}. Its combined rows leave that area out, "
