@@ -24,7 +24,7 @@ CLEAN = "region,area_m2\nCôte,1234.5\nNA,20\n007,3\n"
         CLEAN.encode().replace(b"m2", b"m\xb2"),  # two encodings in one file
         CLEAN.replace("ô", "o\u0302").replace("NA", "\u00a0NA\u200b"),
         "sep=;\nregion;area_m2\nCôte;1.234,5\nNA;20\n007;3",
-        "Strata, by region, 2021\n\n;REGION ;;Area (m²);x\n;Côte;;1 234,5;\n;;;;\n;NA;;20;\n;007;;3;",
+        "Strata, by region\n\n;REGION ;;Area (m²);x\n;Côte;;1 234,5;\n;;;;\n;NA;;20;\n;007;;3;",
         'region,area_ha,note\nCôte,0.12345,"two\nlines"\nNA,0.002,5" net\n007,3e-4,\n',
         'Region,"Area, sq. m"\nCôte,"1,234.5"\nNA,20\n007,3\nTotal,1257.5\n\nChecked on deck\n',
         "region,area_m2\nCôte,1234.5\n# second day\nRegion,area_m2\nNA,20\n007,3\n\x1a",

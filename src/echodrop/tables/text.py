@@ -71,9 +71,9 @@ def read_bytes(path: PathLike, *, limit: int = MAX_BYTES) -> bytes:
     try:
         if file.is_dir():
             raise EchodropError(f"{file} is a folder. Name a file in it.")
-        if file.stat().st_size <= limit:
+        if (size := file.stat().st_size) <= limit:
             with file.open("rb") as stream:
-                data = stream.read(limit + 1)  # a pipe has no size
+                data = stream.read(-1 if size else limit + 1)  # a pipe has no size
             if len(data) <= limit:
                 return data
     except FileNotFoundError:
