@@ -28,6 +28,8 @@ _NOISE_ALLOWANCE_M = 20.0
 _BASELINE_M = 25.0
 _HALF_WINDOW_S = (5.0, 15.0, 30.0)
 _SHORTEST_TRACK_S = 0.5
+_DRIFT_M = 2.5
+_SURVEY_SPEED_M_S = 1.5
 _LONE_PING_S = 1.0
 
 # WGS 84
@@ -151,7 +153,9 @@ class _Track:
     def velocity(self, half_s: Floats, lead: float = 0) -> NDArray[np.complex128]:
         """At each fix, the mean position just after it less that just before, over the time."""
         start_s, end_s = self.leg_s
-        at_s = np.clip(self.time_s + lead * half_s, start_s + half_s, end_s - half_s)
+        room_s = np.minimum((1 + abs(lead)) * half_s, (end_s - start_s) / 2)
+        at_s = np.clip(self.time_s, start_s + room_s, end_s - room_s) + lead * half_s
+        at_s = np.clip(at_s, start_s + half_s, end_s - half_s)
         before, now, after = (self._integral(at_s + side * half_s) for side in (-1, 0, 1))
         return (after - 2 * now + before) / half_s**2
 
@@ -178,14 +182,15 @@ class _Track:
         rough = np.abs(self.velocity(self.fit(usual_s)))
         half_s = self.fit(np.clip(_BASELINE_M / np.maximum(rough, 1e-6), least_s, most_s))
         speed = np.abs(self.velocity(half_s))
-        moving = (np.minimum(rough, speed) > REST_SPEED_M_S) & (
-            speed > 3.5 * self.velocity_noise(half_s)
-        )
+        slow = np.minimum(rough, speed) <= REST_SPEED_M_S
+        # What a receiver at rest could show, by its noise or by drifting.
+        doubt = np.maximum(3.5 * self.velocity_noise(half_s), _DRIFT_M / half_s)
+        moving = ~slow & (speed > doubt)
+        unknown = (half_s < _SHORTEST_TRACK_S / 2) | (~slow & ~moving & (doubt > _SURVEY_SPEED_M_S))
         # Averaging cuts the corner of a turn, by this factor on a circle.
         turn = np.angle(self.velocity(half_s, 0.5) * self.velocity(half_s, -0.5).conj())
         speed = speed / np.sinc(np.minimum(np.abs(turn), 2) / (2 * np.pi)) ** 2
-        too_short = self.leg_s[1] - self.leg_s[0] < _SHORTEST_TRACK_S
-        return np.where(too_short, np.nan, np.where(moving, speed, 0))
+        return np.where(unknown, np.nan, np.where(moving, speed, 0))
 
     def place(self, time_ns: NDArray[np.int64]) -> tuple[Floats, Floats, NDArray[np.intp]]:
         """For each time: the nearest time on a leg, how far past that it is, and the nearest fix."""
@@ -221,7 +226,7 @@ def positions_at(fixes: Fixes, time_ns: ArrayLike) -> tuple[Floats, Floats]:
 def _ping_durations_s(time_ns: NDArray[np.int64]) -> Floats:
     """The time that each ping, in order, stands for: half of the interval on either side.
 
-    An interval half as long again as is usual around it has lost pings, and counts as a usual one.
+    An interval nearly twice as long as is usual around it has lost pings, and counts as a usual one.
     """
     if len(time_ns) < 2:
         return np.full(len(time_ns), _LONE_PING_S)
@@ -232,7 +237,7 @@ def _ping_durations_s(time_ns: NDArray[np.int64]) -> Floats:
         # Just above the median, so that long and short intervals in turn are both usual.
         rank = 8 if len(interval_s) > 7 else 6
         usual_s = np.sort(around[part], axis=1)[:, rank]
-        interval_s[part] = np.where(interval_s[part] > 1.5 * usual_s, usual_s, interval_s[part])
+        interval_s[part] = np.where(interval_s[part] > 1.8 * usual_s, usual_s, interval_s[part])
     interval_s = np.pad(np.minimum(interval_s, LONGEST_DROPOUT_S), 1, mode="edge")
     return (interval_s[1:] + interval_s[:-1]) / 2
 

@@ -45,23 +45,28 @@ def _is_steady(time_ns: NDArray[np.int64]) -> bool:
     return not len(steps) or bool(steps.min() > 0 and max(steps[0], steps[-1]) < _DAY)
 
 
-def _spread_ties(time_ns: NDArray[np.int64], usual: int) -> NDArray[np.int64]:
-    """Pings that share a stamp, as a coarse clock gives them, spread towards the next stamp."""
+def _usual_step(time_ns: NDArray[np.int64]) -> int:
+    steps = np.diff(time_ns)
+    forward = steps[(steps > 0) & (steps < _DAY)]
+    return max(int(np.median(forward)), 1000) if len(forward) else _SECOND
+
+
+def _spread_ties(pings: NDArray) -> tuple[int, float]:
+    """Spread pings that share a stamp, as a coarse clock gives them, towards the next stamp."""
+    time_ns, usual = pings["time_ns"], _usual_step(pings["time_ns"])
     first = np.flatnonzero(np.append(True, np.diff(time_ns) != 0))
     size = np.diff(first, append=len(time_ns))
     room = np.append(np.diff(time_ns[first]), usual)
     room = np.where(room > 0, np.minimum(room, usual * size), usual)
-    return time_ns + (np.arange(len(time_ns)) - np.repeat(first, size)) * np.repeat(
-        room // size, size
-    )
+    shifts = (np.arange(len(time_ns)) - np.repeat(first, size)) * np.repeat(room // size, size)
+    fault_ns = int(time_ns[np.argmax(shifts > 0)])
+    pings["time_ns"] += shifts
+    return fault_ns, float(shifts.max() / _SECOND)
 
 
 def _rising(time_ns: NDArray[np.int64]) -> NDArray[np.int64]:
     """The times as a clock that never stepped back would have given them."""
-    steps = np.diff(time_ns)
-    forward = steps[(steps > 0) & (steps < _DAY)]
-    usual = max(int(np.median(forward)), 1000) if len(forward) else _SECOND
-    steps = np.diff(_spread_ties(time_ns, usual))
+    steps, usual = np.diff(time_ns), _usual_step(time_ns)
     leaps = np.flatnonzero(steps > 1.5 * usual)
     for back in np.flatnonzero(steps <= 0):
         # A leap forward of the same size, or right beside it, shows that the clock came back.
@@ -95,7 +100,10 @@ def _shifts_like(pings: NDArray, rising: NDArray[np.int64], records: NDArray) ->
     moved = records["time_ns"] + choices
     outside = np.maximum(np.maximum(bounds[before] - moved, moved - bounds[before + 3]), 0)
     # Any likelier choice is taken that is within a second or two of fitting.
-    return choices[np.argmin(outside // (2 * _SECOND), axis=0), np.arange(len(records))]
+    misfit = outside // (2 * _SECOND)
+    if np.count_nonzero(misfit[-1]) < np.count_nonzero(misfit[:-1].min(axis=0)):
+        return choices[-1]  # these records' own stamps never stepped
+    return choices[np.argmin(misfit[:-1], axis=0), np.arange(len(records))]
 
 
 def _shift_that_gps_prefers(fixes: NDArray, shifts: NDArray[np.int64]) -> int:
@@ -107,12 +115,12 @@ def _shift_that_gps_prefers(fixes: NDArray, shifts: NDArray[np.int64]) -> int:
     return min(better, key=errors_s.__getitem__, default=0)
 
 
-def _repair(index: FileIndex, channel: ChannelIndex, *, carry: bool) -> tuple[NDArray, float]:
-    """Make a channel's times rise. Gives the first ping after the fault, and the largest shift."""
+def _repair(index: FileIndex, channel: ChannelIndex, *, carry: bool) -> tuple[int, float]:
+    """Make a channel's times rise. Gives the stamp after the first fault, and the largest shift."""
     pings = channel.pings
     rising = _rising(pings["time_ns"])
     shifts = rising - pings["time_ns"]
-    fault = pings[np.argmax(shifts != shifts[0])].copy()
+    fault_ns = int(pings["time_ns"][np.argmax(shifts != shifts[0])])
     if carry:
         fix_shifts = _shifts_like(pings, rising, index.fixes)
         right = _shift_that_gps_prefers(index.fixes, fix_shifts)
@@ -123,7 +131,7 @@ def _repair(index: FileIndex, channel: ChannelIndex, *, carry: bool) -> tuple[ND
         rising -= right
     largest_s = float(np.abs(rising - pings["time_ns"]).max() / _SECOND)
     pings["time_ns"] = rising
-    return fault, largest_s
+    return fault_ns, largest_s
 
 
 def put_in_order(path: Path, index: FileIndex) -> list[Note]:
@@ -138,14 +146,15 @@ def put_in_order(path: Path, index: FileIndex) -> list[Note]:
         fixes = index.fixes
         columns = np.column_stack([fixes["time_ns"], fixes["latitude"].copy().view(np.int64)])
         index.fixes = fixes[np.sort(np.unique(columns, axis=0, return_index=True)[1])]
-    repairs: list[tuple[NDArray, float]] = []
+    tied = [channel for channel in unsteady if not np.diff(channel.pings["time_ns"]).all()]
+    repairs = [_spread_ties(channel.pings) for channel in tied]
     for channel in sorted(index.channels, key=lambda channel: -len(channel.pings)):
         if not _is_steady(channel.pings["time_ns"]):
-            repairs.append(_repair(index, channel, carry=not repairs))
+            repairs.append(_repair(index, channel, carry=len(repairs) == len(tied)))
     if repairs:
         text = (
             f"{path.name}: the clock steps back or stands still, first at "
-            f"{stamp(repairs[0][0]['time_ns'])}. Every ping is kept, in the order recorded: the "
+            f"{stamp(repairs[0][0])}. Every ping is kept, in the order recorded: the "
             f"times of pings and GPS fixes were moved by up to {max(s for _, s in repairs):,.2f} s "
             "to run on evenly. Check the times of the transects in this file."
         )

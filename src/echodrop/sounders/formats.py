@@ -10,12 +10,26 @@ from echodrop.sounders.assembly import assemble
 from echodrop.sounders.recording import Recording
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIMRAD = {b"CON0": "ek60", b"XML0": "ek80"}
 _READ = "BioSonics DT4, Simrad .raw (EK60, EK80 and their kin), and echopype's netCDF and Zarr"
 
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(64)
+
+
+def _is_companion(path: Path) -> bool:
+    """A .bot, .idx or .out file opens as its .raw does, and then has picks in place of pings."""
+    kinds = set()
+    with path.open("rb") as file:
+        for _ in range(1000):
+            head = file.read(8)
+            if head[4:7] == b"RAW":
+                return False
+            kinds.add(head[4:])
+            file.seek(max(int.from_bytes(head[:4], "little"), 4), os.SEEK_CUR)
+    return bool(kinds & {b"BOT0", b"DEP0", b"IDX0"})
 
 
 def _reader(path: Path) -> str | None:
@@ -30,7 +44,8 @@ def _reader(path: Path) -> str | None:
         from echodrop.sounders.converted import is_converted
 
         return "converted" if is_converted(path) else None
-    return {b"CON0": "ek60", b"XML0": "ek80"}.get(head[4:8])
+    reader = _SIMRAD.get(head[4:8])
+    return reader if reader and not _is_companion(path) else None
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
@@ -49,6 +64,8 @@ def _not_a_recording(path: Path) -> str:
     head = _head(path)
     if not head:
         return "the file is empty. Copy it again from the sounder, or leave it out."
+    if head[4:8] in _SIMRAD:
+        return "holds a Simrad sounder's seabed picks or index, and no pings. Give its .raw file."
     if head.startswith(_HDF5):
         return (
             "is netCDF or HDF5, but is damaged or was not made by echopype's open_raw and "
