@@ -1,5 +1,6 @@
 """Surveys with known truth, written as real instrument files."""
 
+from echodrop.simulation.echoview import write_echoview
 from echodrop.simulation.line import SimulatedLine, simulate_line, simulate_sphere
 from echodrop.simulation.plan import Design
 from echodrop.simulation.scene import Noise, Scene, Species, Track
@@ -17,4 +18,5 @@ __all__ = [
     "simulate_line",
     "simulate_sphere",
     "simulate_survey",
+    "write_echoview",
 ]

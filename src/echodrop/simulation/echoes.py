@@ -171,7 +171,8 @@ class Echoes:
         hit = self.spoiled["impulse"] = rng.random(pings) < noise.impulse_share
         if hit.any():
             first = rng.integers(len(self._range_m), size=pings)
-            spans = np.column_stack([first, first + rng.uniform(1, 3, pings) / self._step_m])
+            lengths_m = noise.impulse_length_m * rng.uniform(0.5, 1.5, pings)
+            spans = np.column_stack([first, first + lengths_m / self._step_m])
             levels = hit * self._volume(noise.impulse_sv_db, depth_m)
             sources.append(self._source(rng, levels, spans=spans))
         rng = self._stream("transient")

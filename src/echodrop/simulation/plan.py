@@ -111,8 +111,9 @@ def plan_transects(design: Design) -> list[Transect]:
             habitats=_CROSSINGS[place % len(_CROSSINGS)],
             schools_per_km=12.5,
             standing_share=1.0 if place == 0 else 0.4,  # so no region lacks fish at the seabed
-            packing_per_m3=0.5 * rng.lognormal(0, 0.4),
-            singles_per_m2=0.05 * rng.lognormal(0, 0.2),
+            packing_per_m3=0.8 * rng.lognormal(0, 0.4),
+            # Fewer in deep water, where a wider beam would be too crowded to count them.
+            singles_per_m2=2.4 / max(design.depth_m, 30) * rng.lognormal(0, 0.2),
             background_per_m2=0.03,
             plankton_sv_db=-105,
         )

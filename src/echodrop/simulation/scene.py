@@ -140,7 +140,9 @@ class Noise:
     attenuation_db: float = 12.0
     """The mean two-way loss; each ping's is within 25% of it."""
     impulse_share: float = 0.0
-    """The share of pings that catch another sounder's pulse, 1 to 3 m long, at any range."""
+    """The share of pings that catch another sounder's pulse, at any range."""
+    impulse_length_m: float = 2.0
+    """The mean; each is within 50% of it."""
     impulse_sv_db: float = -35.0
     transient_share: float = 0.0
     """The share of pings that are noisy at all ranges, in runs of two to six."""
