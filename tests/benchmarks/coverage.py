@@ -1,6 +1,6 @@
 """How often the 95% intervals hold the truth, on simulated surveys, and how long they take.
 
-python -m tests.benchmarks.coverage [SURVEYS]
+python -m tests.benchmarks.coverage [CASE...]
 """
 
 import sys
@@ -20,9 +20,13 @@ from echodrop.estimation import (
 from tests.estimation.surveys import survey
 
 B20_SD_DB, CALIBRATION_SD_DB = 0.589, 0.5
-# Transects, drops, and the range from which each survey draws its CV among transects.
-CASES = [(595, 496, (1, 1.5)), (595, 496, (4, 4)), (60, 60, (1, 1.5)), (15, 24, (1, 1.5))]
-CASES += [(60, 60, (4, 4))]
+# Surveys, transects, drops, and the range from which each draws its CV among transects.
+CASES = [
+    (500, 595, 496, (1, 1.5)),
+    (200, 595, 496, (4, 4)),
+    (200, 60, 60, (1, 1.5)),
+    (200, 15, 24, (1, 1.5)),
+]
 
 
 def trial(seed, transects, drops, cv, *, systematic, replicates):
@@ -67,16 +71,17 @@ def speed():
         )
 
 
-def main(surveys=500):
+def main(*chosen):
     speed()
-    print("transects drops CV       errors    number  tonnes  regions  truth above / below")
-    for transects, drops, cv in CASES:
+    print("surveys transects drops CV       errors    number  tonnes  regions  truth above / below")
+    for surveys, transects, drops, cv in [CASES[index] for index in chosen] or CASES:
         for systematic in (True, False):
             rows = study(surveys, transects, drops, cv, systematic=systematic)
             combined = rows[rows["scope"] == "combined"]
             held = combined.groupby("quantity")["held"].mean()
             print(
-                f"{transects:9} {drops:5} {cv!s:8} {'all' if systematic else 'sampling':8} "
+                f"{surveys:7} {transects:9} {drops:5} {cv!s:8} "
+                f"{'all' if systematic else 'sampling':8} "
                 f"{held['number']:7.1%} {held['biomass_t']:7.1%} "
                 f"{rows.loc[rows['scope'] == 'region', 'held'].mean():8.1%}  "
                 f"{(combined['truth'] > combined['upper']).mean():.1%} / "

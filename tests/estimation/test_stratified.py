@@ -12,7 +12,9 @@ def test_plain_mean_matches_numpy_and_ignores_missing_units(values):
     n = len(values)
     assert (fit.n, fit.df) == (n, n - 1)
     assert fit.value == pytest.approx(np.mean(values))
-    assert fit.variance == pytest.approx(np.var(values, ddof=1) / n * (1 - n / 40), rel=1e-9, abs=1e-9)
+    assert fit.variance == pytest.approx(
+        np.var(values, ddof=1) / n * (1 - n / 40), rel=1e-9, abs=1e-9
+    )
 
 
 def test_weighted_mean_by_hand():

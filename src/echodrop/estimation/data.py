@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from echodrop.errors import EchodropError
@@ -62,7 +63,9 @@ def fold(name: object) -> str:
 
 def folded(names: pd.Series) -> pd.Series:
     """`fold` for a column."""
-    return names.map({name: fold(name) for name in names.unique()}).astype(object)
+    codes, distinct = pd.factorize(names, use_na_sentinel=False)
+    keys = np.array([fold(name) for name in distinct.tolist()], object)
+    return pd.Series(keys[codes], names.index, dtype=object)
 
 
 def spellings(names: Iterable[object]) -> dict[str, str]:

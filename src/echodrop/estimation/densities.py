@@ -147,7 +147,7 @@ def density_notes(model: Model) -> list[Note]:
     source = "the nearest drop that saw fish" if by == "nearest" else f"all drops of the {by}"
     notes = [Note("assumption", f"Each transect takes its species and lengths from {source}.")]
 
-    def where(mask: NDArray[np.bool_]) -> str:
+    def where(mask: NDArray[np.bool_] | np.bool_) -> str:
         strata = some((units["region"] + "/" + units["habitat"])[mask].unique())
         return f"{mask.sum()} transect units in {strata}"
 

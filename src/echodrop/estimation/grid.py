@@ -133,7 +133,7 @@ def _checked(
         raise EchodropError(f"{source}: no densities. Give a row for each unit and component.")
     table = place(table, strata, source)
     for column in ("pass", "species", "unit"):
-        table[column] = folded(table[column]).map(spellings(table[column]))
+        table[column] = folded(table[column]).map(spellings(table[column].unique()))
     table["code"] = folded(table["component"]).map({n: i for i, n in enumerate(COMPONENTS)})
     unknown = f'the component "{{component}}" is unknown. Known: {some(COMPONENTS)}.'
     refuse_rows(table[table["code"].isna()], source, unknown)

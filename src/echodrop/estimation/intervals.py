@@ -89,12 +89,12 @@ def _measured(result: PassEstimate) -> Floats:
 def _rests_on_one_drop(result: PassEstimate) -> np.ndarray:
     """By row and species: whether some of its fish were shared by a group of one drop."""
     model = result.model
-    has_fish = model.composition.counts.any(axis=1, keepdims=True) * 1.0
+    has_fish = np.sign(model.composition.counts.sum(axis=1, keepdims=True))
     lone = model.composition.pool(np.ones((1, len(has_fish))), has_fish)[0, :, 0] == 1
     if model.settings.composition == "nearest":  # Its drops are drawn from the whole pass.
         lone[:] = lone[-1]
     fish = [fish_by_group(model, row, result.sites)[:BACKGROUND, lone] for row in result.rows]
-    return np.array(fish).any(axis=(1, 2))
+    return np.sum(fish, axis=(1, 2)) > 0
 
 
 def _labels(result: PassEstimate) -> pd.DataFrame:

@@ -15,6 +15,7 @@ _COLUMNS = {
     "at": int,
     "species": int,
     "bin_cm": float,
+    "width_cm": float,
     "number": float,
     "b20_length_cm": float,
     "weight_kg": float,
@@ -90,6 +91,7 @@ def _binned(
     for_b20 = _convert(length_cm, species, settings.b20_length_type, settings)
     return rows[["at", "number"]].assign(
         bin_cm=bin_cm,
+        width_cm=width_cm,
         b20_length_cm=_convert(middle_cm, species, settings.b20_length_type, settings),
         weight_kg=weight_kg,
         countable=for_b20 >= settings.minimum_length_cm,
@@ -136,8 +138,8 @@ def bin_lengths(
     -------
     DataFrame
         at and species (positions of the drop and the species), bin_cm (the lower edge, as
-        measured), number, b20_length_cm, weight_kg, countable (of at least the minimum length)
-        and own (not a stand-in).
+        measured), width_cm, number, b20_length_cm, weight_kg, countable (of at least the minimum
+        length) and own (not a stand-in).
     list of Note
     """
     lengths = lengths.assign(number=lengths["number"].fillna(1.0) if "number" in lengths else 1.0)

@@ -17,7 +17,7 @@ from echodrop.estimation.zones import zone_notes, zone_table
 
 _LENGTH_COLUMNS = [
     "pass", "species", "scope", "region", "length_cm", "number", "biomass_t", "drops",
-    "fish_measured",
+    "fish_measured", "bin_width_cm",
 ]  # fmt: skip
 
 
@@ -63,23 +63,26 @@ def _raise_lengths(model: Model, fish: Floats) -> Floats:
 
 
 def _length_composition(model: Model, rows: list[Expansion], sites: Indices) -> pd.DataFrame:
-    parts = []
-    for row in rows:
-        fish = fish_by_group(model, row, sites)
-        lengths = model.seen.lengths.assign(raised=_raise_lengths(model, fish))
-        lengths["tonnes"] = lengths["raised"] * lengths["weight_kg"] / KG_PER_TONNE
-        for index, used in lengths[lengths["raised"] > 0].groupby("species"):
-            bins = used.groupby("bin_cm")[["raised", "tonnes"]].sum(min_count=1)
-            own = used[used["own"]]
-            values = (
-                model.data.name, model.seen.species[index], row.scope, row.region, bins.index,
-                bins["raised"].to_numpy(), bins["tonnes"].to_numpy(), own["at"].nunique(),
-                own["number"].sum(),
-            )  # fmt: skip
-            parts.append((index, pd.DataFrame(dict(zip(_LENGTH_COLUMNS, values, strict=True)))))
-    if not parts:
-        return pd.DataFrame(columns=_LENGTH_COLUMNS)
-    return pd.concat([part for _, part in sorted(parts, key=lambda p: p[0])], ignore_index=True)
+    lengths = {name: column.to_numpy() for name, column in model.seen.lengths.items()}
+    raised = [_raise_lengths(model, fish_by_group(model, row, sites)) for row in rows]
+    records = []
+    for index, species in enumerate(model.seen.species):
+        for row, fish in zip(rows, raised, strict=True):
+            used = (lengths["species"] == index) & (fish > 0)
+            edges_cm, bins = np.unique(lengths["bin_cm"][used], return_inverse=True)
+            numbers = np.bincount(bins, fish[used])
+            tonnes = np.bincount(bins, fish[used] * lengths["weight_kg"][used]) / KG_PER_TONNE
+            own = used & lengths["own"]
+            sample = (
+                len(np.unique(lengths["at"][own])),
+                lengths["number"][own].sum(),
+                lengths["width_cm"][used].max(initial=0),
+            )
+            records += [
+                (model.data.name, species, row.scope, row.region, *values, *sample)
+                for values in zip(edges_cm, numbers, tonnes, strict=True)
+            ]
+    return pd.DataFrame(records, columns=_LENGTH_COLUMNS)
 
 
 def estimate_pass(

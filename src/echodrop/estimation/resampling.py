@@ -55,9 +55,19 @@ def _lone_variance(result: PassEstimate, row: Expansion, is_drop: bool, cv: floa
 
 
 def _unit_df(row: Expansion, residuals: Floats) -> Floats:
-    parts = np.zeros((len(row.cells), residuals.shape[1]))
-    np.add.at(parts, row.cell_of, residuals**2)
-    return np.nan_to_num(effective_df(parts, np.maximum(row.n.max(axis=1) - 1, 1)), nan=np.inf)
+    """Satterthwaite's degrees of freedom, or fewer where a few units hold most of the variance.
+
+    A variance V has about 2 V² / Var(V) of them, and the fourth powers give Var(V). Two are added,
+    so that a single sighting among many empty units does not give an interval without meaning.
+    """
+    squares, fourths = np.zeros((2, len(row.cells), residuals.shape[1]))
+    np.add.at(squares, row.cell_of, residuals**2)
+    np.add.at(fourths, row.cell_of, residuals**4)
+    n = np.maximum(row.n.max(axis=1), 2)
+    spread = np.maximum((fourths - squares**2 / n).sum(axis=0), 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_tails = 2 + 2 * squares.sum(axis=0) ** 2 / spread
+    return np.nan_to_num(np.fmin(effective_df(squares, n - 1), by_tails), nan=np.inf)
 
 
 def resample_units(
@@ -142,7 +152,7 @@ def _by_group(signal: Floats, candidates: Indices, weights: Floats, groups: int)
         np.bincount(index, (values * (chosen >= 0)).ravel(), len(chosen) * groups)
         for values in signal
     ]
-    return np.array(sums).reshape(len(signal), len(chosen), groups).swapaxes(0, 1)
+    return np.array(sums, float).reshape(len(signal), len(chosen), groups).swapaxes(0, 1)
 
 
 def _composition_df(result: PassEstimate, signal: Floats) -> Floats:

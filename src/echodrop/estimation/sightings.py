@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from echodrop.errors import EchodropError, Note, some, suggest
 from echodrop.estimation.data import PassData, fold, folded, refuse_rows, spellings
@@ -51,7 +51,7 @@ def known_species(data: PassData) -> list[str]:
 
 
 def _on_drops(table: pd.DataFrame, drops: pd.DataFrame, source: str) -> pd.DataFrame:
-    at = folded(table["drop"]).map({fold(name): i for i, name in enumerate(drops["drop"])})
+    at = folded(table["drop"]).map({fold(name): i for i, name in enumerate(drops["drop"].tolist())})
     refuse_rows(table[at.isna()], source, 'the drop "{drop}" is not in the drops. Add it.')
     return table.assign(at=at.astype(int), key=folded(table["species"]))
 
@@ -82,7 +82,7 @@ def _counts(data: PassData) -> pd.DataFrame:
     return counts
 
 
-def _by_drop(rows: pd.DataFrame, values: object, drops: int, keys: list[str]) -> Floats:
+def _by_drop(rows: pd.DataFrame, values: ArrayLike, drops: int, keys: list[str]) -> Floats:
     """No row is a true zero."""
     array = np.zeros((drops, len(keys)))
     array[rows["at"].to_numpy(int), pd.Index(keys).get_indexer(rows["key"])] = values
@@ -143,7 +143,7 @@ def sightings(data: PassData, settings: EstimationSettings) -> Sightings:
     counts, lengths = _counts(data), _on_drops(data.lengths, data.drops, "lengths")
     chosen = settings.acoustic_species or []
     check_names(chosen, known, "acoustic_species")
-    names = spellings([*data.species, *counts["species"], *chosen])
+    names = spellings([*data.species, *counts["species"].unique(), *chosen])
     keys = sorted(names)
     if not keys:
         raise EchodropError(
