@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import os
+import time
 import uuid
 import zipfile
 from collections.abc import Callable, Mapping
@@ -21,12 +22,13 @@ _DIGEST_BYTES = 32
 
 
 @functools.cache
-def program_digest(*packages: str) -> str:
-    """The version and the source of some packages, so that an edited checkout counts as new."""
+def program_digest(*parts: str) -> str:
+    """The version and some packages' or modules' source, so that an edited checkout is new."""
     digest = hashlib.sha256(__version__.encode())
-    for package in packages:
-        for source in sorted((Path(__file__).parents[1] / package).rglob("*.py"), key=str):
-            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    for part in parts:
+        for source in members(Path(__file__).parents[1] / part):
+            if source.suffix == ".py":
+                digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
 
@@ -101,7 +103,10 @@ class Cache:
         return stored.decode() if stored else None
 
     def remember_checksum(self, path: Path, stamp: Stamp, sha256: str) -> None:
-        self.put_bytes("stamps", key_of(str(path), stamp), sha256.encode())
+        # A memory card keeps times to 2 s, so a file that new could change again unseen.
+        coarse = stamp[1] % 10_000_000 == 0
+        if not (coarse and abs(time.time_ns() - stamp[1]) < 4_000_000_000):
+            self.put_bytes("stamps", key_of(str(path), stamp), sha256.encode())
 
     def get_bytes(self, kind: str, key: str) -> bytes | None:
         """What `put_bytes` stored, unless it is absent or damaged."""

@@ -1,0 +1,60 @@
+"""Acoustics alone."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from echodrop.api.common import PathLike, Progress, with_notes
+from echodrop.api.machine import machine
+from echodrop.survey.process import process_alone
+from echodrop.survey.sounder_settings import ProcessSettings
+from echodrop.tables import read_toml, validate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def process(
+    files: PathLike | Iterable[PathLike],
+    *,
+    out: PathLike | None = None,
+    settings: PathLike | Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: PathLike | None = None,
+    progress: Progress | None = None,
+) -> "xr.Dataset":
+    """Find the seabed, schools and single fish on every channel of some sounder files.
+
+    Parameters
+    ----------
+    files : path, or several
+        Files, folders, or patterns such as ``raw/*.dt4``.
+    out : path, optional
+        The folder for ``pings.nc``, ``schools.csv``, ``fish.csv``, ``review.csv`` and echograms.
+    settings : path or dict, optional
+        The keys of a survey file's ``[acoustics]`` table, without `files` and the frequencies.
+    workers, scheduler, cache, progress
+        As for `run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As ``pings.nc``, with its notes in ``attrs["notes"]``.
+    """
+    names = [files] if isinstance(files, str | os.PathLike) else list(files)
+    file = None
+    if settings is None or isinstance(settings, Mapping):
+        chosen = validate(settings or {}, ProcessSettings, source="settings")
+    else:
+        file = Path(settings)
+        chosen = read_toml(file, ProcessSettings)
+    pings, notes = process_alone(
+        [os.fspath(name) for name in names],
+        chosen,
+        machine(workers, scheduler, cache, progress),
+        out=None if out is None else Path(out),
+        settings_file=file,
+    )
+    return with_notes(pings, notes)

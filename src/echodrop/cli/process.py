@@ -1,0 +1,64 @@
+"""`echodrop process`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from echodrop.cli import options
+from echodrop.cli.terminal import progress_bar, show, show_notes, show_rows
+
+_HEADERS = ["kHz", "Pings", "Rejected", "With seabed", "Mean NASC", "In schools"]
+
+
+def _channels(pings: Any) -> Iterator[list[Any]]:
+    frequency_khz = pings["frequency_khz"].values
+    for khz in sorted(pings["frequency_khz"].to_pandas().unique()):
+        own = frequency_khz == khz
+        valid = own & pings["valid"].values
+        found = pings["seabed_range_m"].notnull().values[own].mean()
+        means = [
+            float(pings[name].values[valid].mean(dtype=float)) if valid.any() else None
+            for name in ("nasc_total", "nasc_above")
+        ]
+        yield [f"{khz:g}", f"{own.sum():,}", f"{own.sum() - valid.sum():,}", f"{found:.0%}", *means]
+
+
+def process(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Sounder files, folders or patterns.")
+    ],
+    out: options.Out = Path("results"),
+    settings: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Keys of a survey file's [acoustics] table."),
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    cache: options.Cache = None,
+) -> None:
+    """Find the seabed, schools and single fish, with no survey file.
+
+    Example: echodrop process raw/*.dt4 --out day1
+    """
+    from echodrop.api.process import process as process_files
+
+    with progress_bar() as progress:
+        pings = process_files(
+            files,
+            out=out,
+            settings=settings,
+            workers=workers,
+            scheduler=scheduler,
+            cache=cache,
+            progress=progress,
+        )
+    show_rows(_HEADERS, _channels(pings))
+    show_notes(pings)
+    schools, fish = pings.attrs["schools"], pings.attrs["fish"]
+    show(f"Schools: {schools:,}. Single fish: {fish:,}. The results are in {out}.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(process)

@@ -1,0 +1,31 @@
+"""One boat's files, with all that is needed to read them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from echodrop.errors import Note
+from echodrop.sounders import Adjustments
+from echodrop.survey.edits import Edits, load_adjustments, load_edits
+from echodrop.survey.sounder_settings import PlatformKeys
+
+
+@dataclass(frozen=True)
+class Platform:
+    """A boat. Its name is empty when the survey has only one."""
+
+    name: str
+    files: list[Path]
+    keys: PlatformKeys
+    adjustments: Adjustments
+    edits: Edits
+    inputs: list[Path]
+    """Its calibrations, lines and regions."""
+    notes: list[Note]
+
+
+def load_platform(name: str, files: list[Path], keys: PlatformKeys, folder: Path) -> Platform:
+    """Read the calibrations and the analyst's edits that `keys` names, relative to `folder`."""
+    adjustments, calibration_files, calibration_notes = load_adjustments(keys, folder)
+    edits, edit_files, edit_notes = load_edits(keys, folder)
+    inputs, notes = calibration_files + edit_files, calibration_notes + edit_notes
+    return Platform(name, files, keys, adjustments, edits, inputs, notes)

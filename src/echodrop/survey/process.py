@@ -1,0 +1,60 @@
+"""Acoustics alone, and the acoustic outputs that `run` shares."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from echodrop.errors import EchodropError, Note
+from echodrop.survey.batch import Machine
+from echodrop.survey.netcdf import global_attributes, pings_dataset, write_pings
+from echodrop.survey.paths import find_files
+from echodrop.survey.pictures import write_file_pictures
+from echodrop.survey.platforms import load_platform
+from echodrop.survey.sounder_settings import ProcessSettings
+from echodrop.survey.sounding import Sounding, sound
+from echodrop.tables import Outputs, provenance, sha256
+
+
+def write_acoustics(
+    outputs: Outputs,
+    sounding: Sounding,
+    tables: Mapping[str, pd.DataFrame],
+    attributes: Mapping[str, Any],
+    machine: Machine,
+) -> None:
+    """``pings.nc``, the echograms, and tables of what the pings hold."""
+    write_pings(sounding.pings, outputs.path("pings.nc"), attributes)
+    for name, table in tables.items():
+        outputs.csv(f"{name}.csv", table)
+    write_file_pictures(sounding, outputs.subfolder("echograms"), machine)
+
+
+def process_alone(
+    names: Sequence[str],
+    settings: ProcessSettings,
+    machine: Machine,
+    *,
+    out: Path | None,
+    settings_file: Path | None,
+) -> tuple[Any, list[Note]]:
+    """Every channel of some files, as a dataset of pings."""
+    if not names:
+        raise EchodropError("No sounder file was given. Name one, a folder, or a pattern.")
+    if out and (out / "provenance-run.json").exists():
+        raise EchodropError(f"{out} holds the results of a run. Give --out another folder.")
+    folder = settings_file.parent if settings_file else Path()
+    platform = load_platform("", find_files(names, Path()), settings, folder)
+    sounding = sound([platform], settings.of_samples(), Path(), machine)
+    others = platform.inputs + ([settings_file] if settings_file else [])
+    inputs = {w.path: w.sha256 for w in sounding.files} | {path: sha256(path) for path in others}
+    details: dict[str, Any] = {"settings": settings, "inputs": inputs, "notes": sounding.notes}
+    attributes = global_attributes("echodrop pings", provenance("process", **details))
+    attributes |= {"schools": len(sounding.schools), "fish": len(sounding.fish)}
+    if out:
+        tables = {name: getattr(sounding, name) for name in ("schools", "fish", "review")}
+        with Outputs(out, inputs=inputs) as outputs:
+            write_acoustics(outputs, sounding, tables, attributes, machine)
+            outputs.provenance("process", **details)
+    return pings_dataset(sounding.pings, attributes), sounding.notes
