@@ -184,12 +184,13 @@ def _seagis_table(path: Path, notes: list[Note]) -> list[Rig]:
     table = read_table(path, columns, unique=("opcode", "cameraindex"))
     rigs, alone = [], []
     for drop, cameras in table.sort_values("cameraindex").groupby("opcode", sort=False):
-        if len(cameras) == 2:
+        # A drop whose cameras were never loaded is exported with zeros.
+        if len(cameras) == 2 and (cameras[["focallength", "xpixelsize"]] > 0).all(axis=None):
             rigs.append(_seagis_rig(cameras.to_dict("records"), notes, drop=str(drop)))
         else:
             alone.append(drop)
     if alone:
-        notes.append(Note("gap", f"{path.name} has no pair of cameras for drop {some(alone)}."))
+        notes.append(Note("gap", f"{path.name} has no calibrated pair for drop {some(alone)}."))
     return rigs
 
 

@@ -101,7 +101,7 @@ def mark_unread(drops: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
 
 def count_table(
     source: Path, *, camera: Camera, drops: pd.DataFrame | None, settings: CameraSettings
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[Note], list[Path]]:
     """One camera's counts as a table to keep: every drop has rows, with zeros filled in.
 
     ``drop_status`` says whether each drop was read, and ``frames`` how many of its frames were.
@@ -123,8 +123,8 @@ def count_table(
     )
     table["count"] = table["count"].mask(table["drop_status"].isin(_MISSING))
     table["frames"] = table["frames"].astype("Int64")
-    table.attrs = {"notes": tally.notes, "inputs": [*tally.inputs, *names.inputs]}
-    return table
+    inputs = [*tally.inputs, *names.inputs, *([] if drops is None else drops.attrs["inputs"])]
+    return table, tally.notes, inputs
 
 
 def _sorted(counts: pd.DataFrame, drops: pd.Series) -> pd.DataFrame:

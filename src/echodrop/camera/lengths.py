@@ -129,6 +129,13 @@ def one_row_per_fish(rows: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.repeat(np.arange(len(kept)), number.astype(int))].reset_index(drop=True)
 
 
+def rejections(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rejected lengths, with the reason and the place of each."""
+    names = ["drop", "species", "length_cm", "exported_length_cm", "number", *_QUALITY]
+    names += ["reason", "file", "row"]
+    return rows.loc[rows["reason"] != "", [name for name in names if name in rows]]
+
+
 def _plain(path: Path, options: TableOptions | None, unit: str | None) -> Annotations:
     columns = [
         Column("drop"),

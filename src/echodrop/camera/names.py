@@ -14,7 +14,9 @@ from echodrop.errors import EchodropError, Note, some
 from echodrop.tables import Column, fold_name, read_header, read_table
 
 # "sp1" and its like are not among these: each stands for one species that has no name yet.
-_UNIDENTIFIED_WORDS = {"unid", "unident", "unidentified", "unk", "unknown", "sp", "spp"}
+_UNIDENTIFIED_WORDS = {"unid", "unident", "unidentified", "unk", "unknown"}
+# Not at the start, where "Sp. Ratfish" is a spotted one.
+_SPP = re.compile(r"(?<=\S)\s+spp?\b(?!\.?\s*\d)", re.IGNORECASE)
 _BLANK = {"", "na", "n/a", "nan", "null", "unknown"}
 
 
@@ -70,14 +72,15 @@ class Names:
 
     def is_unidentified(self, name: str) -> bool:
         """Whether a name stands for fish of unknown species."""
-        return self.unidentified.get(fold_name(name), bool(_words(name) & _UNIDENTIFIED_WORDS))
+        by_name = bool(_words(name) & _UNIDENTIFIED_WORDS or _SPP.search(name))
+        return self.unidentified.get(fold_name(name), by_name)
 
     def members(self, name: str, families: dict[str, str]) -> list[str]:
         """Those of the species (with their families) that an unidentified fish could be."""
         identified = [species for species in families if not self.is_unidentified(species)]
         if group := self.groups.get(fold_name(name)):
             return [other for other in identified if self.groups.get(fold_name(other)) == group]
-        words = _words(name) - _UNIDENTIFIED_WORDS - {"fish"}
+        words = _words(name) - _UNIDENTIFIED_WORDS - {"fish", "sp", "spp"}
         return [other for other in identified if words <= _words(f"{families[other]} {other}")]
 
 

@@ -125,6 +125,12 @@ class CameraSettings(BaseModel):
         None, description="Stereo calibration to measure with, in place of the export's own."
     )
 
+    @model_validator(mode="after")
+    def _uses_its_calibration(self) -> Self:
+        if self.calibration is not None and not self.retriangulate:
+            raise ValueError("a calibration is used only with retriangulate: set that too")
+        return self
+
     def metric_of(self, camera: Camera) -> Metric | None:
         """The metric that was asked for one camera, if any."""
         return self.metric.get(camera) if isinstance(self.metric, dict) else self.metric
