@@ -9,6 +9,8 @@ from echodrop.acoustics.runs import link_gap_m
 from echodrop.acoustics.settings import SchoolSettings
 from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps
 
+_STRETCH_PINGS = 1 << 18
+
 
 def outside_schools(
     whole: Assembly, integrated: Array | None, settings: SchoolSettings
@@ -43,7 +45,7 @@ def outside_schools(
     for recording in whole.recordings:
         rows = recording.rows
         mine = slice(*np.searchsorted(echoes["ping"], np.array([rows.start, rows.stop], np.int32)))
-        ping, range_m = echoes["ping"][mine].astype(np.int64), echoes["range_m"][mine]
+        ping, range_m = echoes["ping"][mine], echoes["range_m"][mine]
         alone = np.ones(rows.stop - rows.start, bool)
         if integrated is not None and not integrated[recording.channel]:
             for partner in _beside(recording, partners, spans_ns):
@@ -78,13 +80,17 @@ def _beside(recording: Recording, partners: list[Recording], spans_ns: Array) ->
 
 def _nearest(time_ns: Array, others_ns: Array) -> Array:
     """The nearest of the other pings to each time; -1 more than an interval into a gap or end."""
-    after = np.searchsorted(others_ns, time_ns)
-    before = np.maximum(after - 1, 0)
-    later = np.minimum(after, len(others_ns) - 1)
-    nearest = np.where(time_ns - others_ns[before] <= others_ns[later] - time_ns, before, later)
     interval = np.pad(np.where(gaps(others_ns), 0, np.diff(others_ns)), 1)
-    usual = np.maximum(interval[nearest], interval[nearest + 1])
-    return np.where(np.abs(others_ns[nearest] - time_ns) <= usual, nearest, -1)
+    match = np.empty(len(time_ns), np.int32)
+    for start in range(0, len(time_ns), _STRETCH_PINGS):
+        times = time_ns[start : start + _STRETCH_PINGS]
+        after = np.searchsorted(others_ns, times)
+        before, after = np.maximum(after - 1, 0), np.minimum(after, len(others_ns) - 1)
+        nearest = np.where(times - others_ns[before] <= others_ns[after] - times, before, after)
+        usual = np.maximum(interval[nearest], interval[nearest + 1])
+        near = np.abs(others_ns[nearest] - times) <= usual
+        match[start : start + len(times)] = np.where(near, nearest, -1)
+    return match
 
 
 @njit(cache=True)

@@ -11,6 +11,7 @@ from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps
 from echodrop.physics.navigation import distance_m, positions_at
 from echodrop.physics.pings import Fixes
 
+_KINDS = ("ping", "run", "echo", "fix")
 _SAME_PLACE_M = 1.0
 _GPS_ERROR_M = 30.0
 _TOP_SPEED_M_S = 15.0
@@ -71,25 +72,40 @@ class Piece(NamedTuple):
 def by_channel(parts: Iterable[Part]) -> dict[tuple[float, str], list[Source]]:
     """The sources of each channel, in an order that does not depend on the order given."""
     channels: dict[tuple[float, str], list[Source]] = {}
-    for part in parts:
-        tables: dict[str, Columns] = {"ping": {}, "run": {}, "echo": {}, "fix": {}}
-        for key in part.arrays:
+    for file, channel, frequency_khz, arrays in _pooled(parts):
+        tables: dict[str, Columns] = {kind: {} for kind in _KINDS}
+        for key, values in arrays.items():
             kind, _, name = key.partition("_")
-            if kind in tables:
-                tables[kind][name] = part.arrays[key]
-        if count := len(tables["ping"]["time_ns"]):
-            source = Source(
-                str(part.file),
-                tables["ping"],
-                tables["run"],
-                tables["echo"],
-                Fixes(**tables["fix"]),
-                np.zeros(count, bool),
-            )
-            channels.setdefault((float(part.frequency_khz), part.channel), []).append(source)
+            tables[kind][name] = values
+        pings, runs, echoes, fixes = tables.values()
+        if count := len(pings["time_ns"]):
+            source = Source(str(file), pings, runs, echoes, Fixes(**fixes), np.zeros(count, bool))
+            channels.setdefault((float(frequency_khz), channel), []).append(source)
     for sources in channels.values():
         sources.sort(key=lambda one: (one.time_ns.min(), -len(one.time_ns), one.file))
     return dict(sorted(channels.items()))
+
+
+def _pooled(parts: Iterable[Part]) -> list[Part]:
+    """The same parts, with all their arrays of one name copied into one buffer.
+
+    Thousands of small arrays would not give their memory back when the joined tables need it.
+    """
+    pools: dict[tuple[str, np.dtype], bytearray] = {}
+    places = []
+    for part in parts:
+        place = {}
+        for key in part.arrays:
+            if key.partition("_")[0] in _KINDS:
+                values = part.arrays[key]
+                pool = pools.setdefault((key, values.dtype), bytearray())
+                place[key] = (pool, values.dtype, len(values), len(pool))
+                pool += values.tobytes()
+        places.append((part._replace(arrays={}), place))
+    return [
+        part._replace(arrays={key: np.frombuffer(*where) for key, where in place.items()})
+        for part, place in places
+    ]
 
 
 def mark_copies(sources: list[Source]) -> None:
@@ -147,5 +163,13 @@ def _continues(last: Piece, piece: Piece) -> bool:
     wait_s = (piece.start_ns - last.end_ns) / 1e9
     if wait_s <= 0 or last.source is piece.source:
         return wait_s > 0
-    apart_m = piece.source.apart_m(np.array([piece.start]), last.source, np.array([last.stop - 1]))
-    return not apart_m[0] > _GPS_ERROR_M + _TOP_SPEED_M_S * wait_s
+    ours, theirs = _near(last.source.fixes, last.end_ns), _near(piece.source.fixes, piece.start_ns)
+    apart_m = distance_m(ours.latitude[:, None], ours.longitude[:, None], *theirs[1:])
+    apart_s = np.abs(theirs.time_ns - ours.time_ns[:, None]) / 1e9
+    return not apart_m.size or not np.all(apart_m > _GPS_ERROR_M + _TOP_SPEED_M_S * apart_s)
+
+
+def _near(fixes: Fixes, time_ns: int) -> Fixes:
+    """The fixes nearest in time: several, since some may be wild."""
+    rows = np.argsort(np.abs(fixes.time_ns - time_ns))[:8]
+    return Fixes(*(column[rows] for column in fixes))
