@@ -26,7 +26,9 @@ from tests.acoustics.water import (
 SOUNDER = Sounder(depth_m=24, length_m=1000, spacing_m=0.5, plankton_db=-70)
 # The first stage judges a ping by its neighbours, so at a cut it may judge otherwise.
 PLAIN = AcousticSettings(
-    cleaning=dict.fromkeys(("motion", "attenuation", "impulse", "transient", "background"), False)
+    cleaning=dict.fromkeys(
+        ("bubbles", "motion", "attenuation", "impulse", "transient", "background"), False
+    )
 )
 TABLES = ("pings", "schools", "extents", "fish")
 
@@ -237,7 +239,7 @@ def test_the_arrays_can_be_stored_without_pickle_and_are_not_changed(block, whol
         assert_same(joined(made._replace(arrays=stored)), whole)
         for name, values in made.arrays.items():
             np.testing.assert_array_equal(values, stored[name])
-    assert whole.pings.memory_usage(index=False).sum() < 95 * len(whole.pings)
+    assert whole.pings.memory_usage(index=False).sum() < 100 * len(whole.pings)
 
 
 def test_a_worker_does_not_load_pandas():

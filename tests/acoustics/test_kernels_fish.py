@@ -28,7 +28,7 @@ def plain_runs(sv, bridged, edge, strong_sum, pulse):
     def merged(pieces, gap):
         runs = []
         for start, end in pieces:
-            if runs and start - runs[-1][1] <= gap(start):
+            if runs and start - runs[-1][1] <= gap(start, runs[-1][1]):
                 runs[-1][1] = end
             else:
                 runs.append([start, end])
@@ -36,11 +36,19 @@ def plain_runs(sv, bridged, edge, strong_sum, pulse):
 
     pieces = [(s.start, s.stop) for (s,) in ndimage.find_objects(ndimage.label(sv > edge)[0])]
     is_strong = {piece: sv[slice(*piece)].sum(dtype=float) >= strong_sum for piece in pieces}
-    strong = merged([piece for piece in pieces if is_strong[piece]], lambda at: bridged[at])
+    loud = [piece for piece in pieces if is_strong[piece]]
+    gap = {}
+    for low, high in merged(loud, lambda start, _: bridged[start]):
+        together = [piece for piece in loud if low <= piece[0] < high]
+        thick = np.array([np.sum(sv[a:b] > sv[a:b].max() / 10) for a, b in together]) / pulse
+        echoes = np.sum(np.minimum(2 * thick, 1) + 2 * np.maximum(thick - 1.4, 0))
+        narrowed = min(bridged[low], max(bridged[low] * 2 / echoes, pulse))
+        gap |= dict.fromkeys(np.ravel(together), narrowed)
+    strong = merged(loud, lambda start, end: min(gap[start], gap[end]))
     faint = []
     ends = [0, *np.ravel(strong), len(sv)]
     for low, high in zip(ends[::2], ends[1::2], strict=True):
-        faint += merged([p for p in pieces if low <= p[0] < high], lambda at: pulse)
+        faint += merged([p for p in pieces if low <= p[0] < high], lambda *_: pulse)
     faint = [(a, b) for a, b in faint if b - a >= 2 * pulse and sv[a:b].mean(dtype=float) >= edge]
     return sorted([(a, b, True) for a, b in strong] + [(a, b, False) for a, b in faint])
 
@@ -130,19 +138,20 @@ def scattered_runs(seed):
     return ping, shape, rng.random(len(ping)) < 0.7, 500 * np.arange(150)
 
 
-def gap_m(trace_m):
-    return np.minimum(1.5, 15 / (np.pi / 4 * trace_m**2))
+def gaps_m(trace_m):
+    return np.minimum(2, 20 / trace_m**2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_union_find_equals_scipys_connected_components(seed):
     ping, shape, strong, odometer_mm = scattered_runs(seed)
     _, top, bottom, trace = shape
-    group, groups = link_runs(*shape, strong, odometer_mm, np.ones(150, bool), 4.0, 1.5)
+    gap = gaps_m(trace)
+    group, groups = link_runs(*shape, gap, strong, odometer_mm, np.ones(150, bool), 4.0)
     later = ping[:, None] - ping
     along = (later > 0) & ((later <= 2) | (later / 2 <= 4 - trace[:, None]))
     apart = np.maximum(top[:, None] - bottom, top - bottom[:, None])
-    linked = along & (apart <= gap_m(trace)[:, None]) & strong & strong[:, None]
+    linked = along & (apart <= np.minimum(gap, gap[:, None])) & strong & strong[:, None]
     count, expected = connected_components(linked, directed=False)
     assert groups == count < len(ping) - 20
     np.testing.assert_array_equal(group, expected)
@@ -169,11 +178,13 @@ def test_echoes_in_a_school_equal_numpy(seed):
     run_ping, shape, _, odometer_mm = scattered_runs(seed)
     _, top, bottom, trace = shape
     rng = np.random.default_rng(seed)
-    ping, range_m = rng.integers(-1, 150, 2000), rng.uniform(3, 45, 2000).astype(np.float32)
+    ping = rng.integers(-1, 150, 2000, np.int32)
+    range_m = rng.uniform(3, 45, 2000).astype(np.float32)
     apart = np.abs(ping[:, None] - run_ping)
-    level = (range_m[:, None] >= top - gap_m(trace)) & (range_m[:, None] <= bottom + gap_m(trace))
+    gap = gaps_m(trace)
+    level = np.maximum(top - range_m[:, None], range_m[:, None] - bottom) <= gap
     expected = (level & ((apart <= 1) | (apart / 2 <= 4 - trace))).any(axis=1) & (ping >= 0)
-    np.testing.assert_array_equal(in_school(ping, range_m, *shape, odometer_mm, 4.0, 1.5), expected)
+    np.testing.assert_array_equal(in_school(ping, range_m, *shape, gap, odometer_mm, 4.0), expected)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

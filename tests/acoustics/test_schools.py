@@ -53,6 +53,16 @@ def test_the_fill_is_the_reference_layers_mean_times_the_whole_height(seabed_m, 
     np.testing.assert_allclose(runs["sa_within"], 10**-4.5 / 2 * height_m, rtol=1e-5)
 
 
+def test_the_dead_zone_adds_a_quarter_pulse_and_the_curve_of_the_beam():
+    block = painted((0, 299, 26, 29, -45))
+    ones = np.ones(300)
+    prepared = Prepared(block, ones > 0, 2 * ones, 29.95 * ones, 28.95 * ones, ones, {})
+    _, runs = find_runs(prepared, AcousticSettings(schools={"fill_dead_zone": True}).schools)
+    # For a Gaussian beam the mean of r (1 - cos) is r theta^2 / (16 ln 2).
+    height_m = 1 + 0.2 + 29.95 * np.radians(7) ** 2 / (16 * np.log(2))
+    np.testing.assert_allclose(runs["sa_within"], 10**-4.5 * height_m, rtol=3e-3)
+
+
 def test_without_a_seabed_the_fill_is_missing_and_the_school_is_kept():
     block = painted((100, 149, 10, 14, -52))
     block.power[:, 290:] = 0

@@ -122,7 +122,12 @@ def _ping_columns(prepared: Prepared, sa_total: Array) -> Columns:
 
 def _echo_columns(prepared: Prepared, settings: AcousticSettings, first_ping: int) -> Columns:
     first, stop = water_samples(prepared)
-    targets = single_targets(prepared.block, settings.singles, first=first, stop=stop)
+    block = prepared.block
+    gain = np.append(0, np.cumsum(block.sv_gain, dtype=float)) * block.sample_thickness_m
+    noise = (
+        prepared.removed["background"] / NASC_PER_SA / np.maximum(gain[stop] - gain[first], 1e-300)
+    )
+    targets = single_targets(block, settings.singles, first=first, stop=stop, noise_power=noise)
     targets["ping"] += first_ping
     return {name: targets[name].astype(dtype) for name, dtype in ECHO_COLUMNS.items()}
 

@@ -5,7 +5,6 @@ from numba import njit
 
 from echodrop.acoustics.assembly import Assembly, Recording
 from echodrop.acoustics.columns import Array, first_rows
-from echodrop.acoustics.runs import link_gap_m
 from echodrop.acoustics.settings import SchoolSettings
 from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps
 
@@ -36,8 +35,8 @@ def outside_schools(
     """
     pings, runs, echoes = whole.pings, whole.runs, whole.echoes
     first = first_rows(runs["ping"], len(pings["valid"]))
-    shape = (first, runs["top_m"], runs["bottom_m"], runs["trace_m"], pings["odometer_mm"])
-    reach = (settings.link_along_m, settings.link_range_m)
+    shape = (first, runs["top_m"], runs["bottom_m"], runs["trace_m"], runs["gap_m"])
+    reach = (pings["odometer_mm"], settings.link_along_m)
     counted = np.ones(len(echoes["ping"]), bool)
     unmatched = np.zeros(len(pings["valid"]), bool)
     partners = [r for r in whole.recordings if integrated is not None and integrated[r.channel]]
@@ -101,9 +100,9 @@ def in_school(
     top_m: Array,
     bottom_m: Array,
     trace_m: Array,
+    gap_m: Array,
     odometer_mm: Array,
     along_m: float,
-    widest_m: float,
 ) -> Array:
     """Whether each echo is in a school's run, or so near one that it would have been linked to it.
 
@@ -121,9 +120,8 @@ def in_school(
                 if apart_m > along_m and not adjacent:
                     break
                 for run in range(first[near], first[near + 1]):
-                    if adjacent or apart_m <= along_m - trace_m[run]:
-                        gap_m = link_gap_m(trace_m[run], widest_m)
-                        if top_m[run] - gap_m <= range_m[echo] <= bottom_m[run] + gap_m:
-                            inside[echo] = True
+                    off_m = max(top_m[run] - range_m[echo], range_m[echo] - bottom_m[run])
+                    if off_m <= gap_m[run] and (adjacent or apart_m <= along_m - trace_m[run]):
+                        inside[echo] = True
                 near += step
     return inside

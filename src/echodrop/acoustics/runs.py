@@ -24,6 +24,7 @@ RUN_COLUMNS: dict[str, type] = {
     "sa_peak": np.float32,  # the most that one pulse length of it can hold
     "echoes": np.float32,  # about how many fish it shows; 0 marks a faint run
     "trace_m": np.float32,  # the length of one fish's trace at its range
+    "gap_m": np.float32,  # how far above or below it a neighbour may lie
 }
 
 TRACE_BEAM_WIDTHS = 1.5
@@ -31,6 +32,9 @@ TRACE_BEAM_WIDTHS = 1.5
 
 _LINK_VOLUME_M3 = 15.0
 """A gap in range that holds more water than this, in the beam, parts two fish."""
+
+_SPARSE_ECHOES = 2.0
+"""With more fish than this together in one ping, the gap narrows in proportion."""
 
 
 def pulse_m(beam: Beam) -> float:
@@ -72,24 +76,20 @@ def find_runs(prepared: Prepared, settings: SchoolSettings) -> tuple[Array, Colu
         max(pulse_m(block.beam) / step_m, 1.0),
     )
     ping, start, end = (rows[:, at].astype(np.int64) for at in range(3))
-    zone_m = np.nan_to_num(prepared.seabed_range_m - prepared.line_range_m).clip(0)
+    zone_m = prepared.seabed_range_m - prepared.line_range_m
+    if settings.fill_dead_zone:
+        # An echo's centre trails its front, and a fish off the axis is further than it is deep.
+        curve = block.beam.equivalent_angle_sr / (2 * math.pi)
+        zone_m = zone_m + pulse_m(block.beam) / 2 + curve * prepared.seabed_range_m
+    zone_m = np.nan_to_num(zone_m).clip(0)
     rows[:, 1] = block.range_m[start] - step_m / 2
     rows[:, 2] = block.range_m[end - 1] + step_m / 2
     rows[:, 3] *= step_m
     rows[:, 4] *= (zone_m / np.maximum(stop - reference, 1))[ping]
     rows[:, 5] = np.minimum(rows[:, 5] * pulse_m(block.beam), rows[:, 3])
     rows[:, 7] = _trace_m(block.beam.width_alongship_deg, (rows[:, 1] + rows[:, 2]) / 2)
+    rows[:, 8] *= step_m
     return sums * step_m, from_rows(rows, RUN_COLUMNS)
-
-
-@njit(cache=True)
-def link_gap_m(trace_m: float, widest_m: float) -> float:
-    """The widest gap in range that links two echoes, where a fish's trace has this length.
-
-    Near the transducer the beam shows a school as a few separate fish. Far from it a school is
-    solid, and it is loose fish that lie close together on the echogram.
-    """
-    return min(widest_m, _LINK_VOLUME_M3 / (math.pi / 4 * trace_m**2 + 1e-9))
 
 
 def _trace_m(width_deg: float, range_m: Array) -> Array:
@@ -97,7 +97,11 @@ def _trace_m(width_deg: float, range_m: Array) -> Array:
 
 
 def _bridged_samples(block: PingBlock, widest_m: float) -> Array:
-    """`link_gap_m` at each sample, in samples, and never less than a fade of speckle."""
+    """At each sample, the widest gap [samples] that links two echoes; at least a fade of speckle.
+
+    Near the transducer the beam shows a school as a few separate fish. Far from it a school is
+    solid, and it is loose fish that lie close together on the echogram.
+    """
     area_m2 = math.pi / 4 * _trace_m(block.beam.width_alongship_deg, block.range_m) ** 2
     gap_m = np.clip(_LINK_VOLUME_M3 / (area_m2 + 1e-9), pulse_m(block.beam), None)
     return (np.minimum(gap_m, widest_m) / block.sample_thickness_m).astype(np.int32)
@@ -144,12 +148,12 @@ def scan_runs(
     """Sum each ping's sv, and list its runs, all in units of samples.
 
     `bounds` has each ping's first sample, first sample of the reference layer, and end. A row of
-    the result is: ping, start, end, sum, sum within the reference layer, peak, echoes, 0.
+    the result is: ping, start, end, sum, sum within the reference layer, peak, echoes, 0, gap.
     """
     sums = np.zeros(len(power))
-    rows = np.zeros((256, 8))
+    rows = np.zeros((256, 9))
     buffer = np.zeros(power.shape[1], np.float32)
-    found = np.zeros((power.shape[1] // 2 + 1, 4))
+    found = np.zeros((power.shape[1] // 2 + 1, 5))
     count = 0
     for ping in range(len(power)):
         first, reference, stop = bounds[ping, 0], bounds[ping, 1], bounds[ping, 2]
@@ -157,7 +161,9 @@ def scan_runs(
         for at in range(len(sv)):
             sv[at] = samples[at] * gain[at]
         sums[ping] = sum_samples(sv)
-        runs = _ping_runs(sv, bridged[first:stop], edge, strong_sum, pulse_samples, found)
+        pieces = found[: _pieces(sv, edge, strong_sum, pulse_samples, found)]
+        _set_gaps(pieces, bridged[first:stop], pulse_samples)
+        runs = _merge(pieces, pulse_samples)
         if count + runs > len(rows):
             rows = grown(rows, count + runs)
         for run in range(runs):
@@ -171,17 +177,19 @@ def scan_runs(
             rows[count, 0], rows[count, 1], rows[count, 2] = ping, first + start, first + end
             rows[count, 3] = inside
             rows[count, 4] = sum_samples(sv[max(start, reference - first) : end])
-            rows[count, 5], rows[count, 6] = found[run, 2], found[run, 3]
+            rows[count, 5], rows[count, 6], rows[count, 8] = (
+                found[run, 2],
+                found[run, 3],
+                found[run, 4],
+            )
             count += 1
     return sums, rows[:count]
 
 
 @njit(cache=True)
-def _ping_runs(
-    sv: Array, bridged: Array, edge: float, strong_sum: float, pulse_samples: float, found: Array
-) -> int:
-    """Fill `found` with one ping's runs (start, end, peak, echoes), and return their number."""
-    count, last_strong, at, looked = 0, -1, 0, 0
+def _pieces(sv: Array, edge: float, strong_sum: float, pulse_samples: float, found: Array) -> int:
+    """Fill `found` with the unbroken stretches above `edge` (start, end, peak, echoes, gap)."""
+    count, at, looked = 0, 0, 0
     while at < len(sv):
         if at >= looked:  # empty water is passed over 32 samples at a time
             looked = at + 32
@@ -196,20 +204,58 @@ def _ping_runs(
             piece_sum += sv[at]
             peak = max(peak, sv[at])
             at += 1
-        echoes = 0.0
-        into = count
+        found[count, 0], found[count, 1], found[count, 2] = start, at, peak
+        found[count, 3], found[count, 4] = 0.0, 0.0
         if piece_sum >= strong_sum:
-            echoes = _echoes(count_above(sv[start:at], peak / np.float32(10)) / pulse_samples)
-            if last_strong >= 0 and start - found[last_strong, 1] <= bridged[start]:
+            thick = count_above(sv[start:at], peak / np.float32(10))
+            found[count, 3] = _echoes(thick / pulse_samples)
+        count += 1
+    return count
+
+
+@njit(cache=True)
+def _set_gaps(pieces: Array, bridged: Array, pulse_samples: float) -> None:
+    """Give each strong piece its gap, which narrows with the fish in its part of the ping.
+
+    A sparse school needs a wide gap to hold together. A dense one has a sharp edge, and would
+    only take in the loose fish around it.
+    """
+    first = 0
+    while first < len(pieces):
+        last, echoes = first, pieces[first, 3]
+        for piece in range(first + 1, len(pieces) if echoes > 0 else 0):
+            if pieces[piece, 3] > 0:
+                if pieces[piece, 0] - pieces[last, 1] > bridged[int(pieces[piece, 0])]:
+                    break
+                last, echoes = piece, echoes + pieces[piece, 3]
+        if echoes > 0:
+            widest = bridged[int(pieces[first, 0])]
+            gap = min(widest, max(widest * _SPARSE_ECHOES / echoes, pulse_samples))
+            for piece in range(first, last + 1):
+                pieces[piece, 4] = gap
+        first = last + 1
+
+
+@njit(cache=True)
+def _merge(pieces: Array, pulse_samples: float) -> int:
+    """Merge pieces into runs in place, and return the number of runs."""
+    count, last_strong = 0, -1
+    for piece in range(len(pieces)):
+        start, into = pieces[piece, 0], count
+        if pieces[piece, 3] > 0:
+            gap = min(pieces[piece, 4], pieces[last_strong, 4])
+            if last_strong >= 0 and start - pieces[last_strong, 1] <= gap:
                 into = last_strong  # which swallows the faint runs in between
             last_strong = into
-        elif count - 1 > last_strong and start - found[count - 1, 1] <= pulse_samples:
+        elif count - 1 > last_strong and start - pieces[count - 1, 1] <= pulse_samples:
             into = count - 1
         if into == count:
-            found[into, 0], found[into, 2], found[into, 3] = start, 0.0, 0.0
-        found[into, 1] = at
-        found[into, 2] = max(found[into, 2], peak)
-        found[into, 3] += echoes
+            for column in range(pieces.shape[1]):
+                pieces[into, column] = pieces[piece, column]
+        else:
+            pieces[into, 1] = pieces[piece, 1]
+            pieces[into, 2] = max(pieces[into, 2], pieces[piece, 2])
+            pieces[into, 3] += pieces[piece, 3]
         count = into + 1
     return count
 

@@ -9,7 +9,6 @@ import numpy as np
 from numba import njit
 
 from echodrop.acoustics.columns import Array, Columns, extreme, first_rows, total
-from echodrop.acoustics.runs import link_gap_m
 from echodrop.acoustics.settings import SchoolSettings
 
 _BRIDGE_MM = 10_000
@@ -53,7 +52,7 @@ def label_schools(
     shape = (runs["top_m"], runs["bottom_m"], runs["trace_m"])
     strong = runs["echoes"] > 0
     group, groups = link_runs(
-        first, *shape, strong, odometer_mm, valid, settings.link_along_m, settings.link_range_m
+        first, *shape, runs["gap_m"], strong, odometer_mm, valid, settings.link_along_m
     )
     accepted = _large_enough(runs, group, groups, odometer_mm, distance_m, settings)
     if unfinished is not None:
@@ -104,15 +103,15 @@ def link_runs(
     top_m: Array,
     bottom_m: Array,
     trace_m: Array,
+    gap_m: Array,
     strong: Array,
     odometer_mm: Array,
     valid: Array,
     along_m: float,
-    range_m: float,
 ) -> tuple[Array, int]:
     """Group neighbouring strong runs by union-find; a faint run is a group of its own.
 
-    Two runs are neighbours if their gap in range is within `link_gap_m`, and their pings are at
+    Two runs are neighbours if they lie within the `gap_m` of both in range, and their pings are at
     most two valid pings apart or within `along_m` less the length of a trace.
     """
     parent = np.arange(len(top_m))
@@ -120,7 +119,6 @@ def link_runs(
         for run in range(first[ping], first[ping + 1]):
             if not strong[run]:
                 continue
-            gap_m = link_gap_m(trace_m[run], range_m)
             earlier, passed = ping - 1, 0
             while earlier >= 0:
                 apart_mm = odometer_mm[ping] - odometer_mm[earlier]
@@ -129,9 +127,10 @@ def link_runs(
                 ):
                     break
                 for other in range(first[earlier], first[earlier + 1]):
-                    if top_m[other] > bottom_m[run] + gap_m:
+                    if top_m[other] > bottom_m[run] + gap_m[run]:
                         break
-                    if strong[other] and bottom_m[other] >= top_m[run] - gap_m:
+                    apart_m = max(top_m[other] - bottom_m[run], top_m[run] - bottom_m[other])
+                    if strong[other] and apart_m <= min(gap_m[run], gap_m[other]):
                         one, two = _root(parent, run), _root(parent, other)
                         parent[max(one, two)] = min(one, two)
                 passed += valid[earlier]

@@ -22,7 +22,7 @@ class SchoolSettings(BaseModel):
         4.0, ge=0, le=100, description="Fish this far apart along the track are neighbours."
     )
     link_range_m: float = Field(
-        1.5, ge=0, le=100, description="Widest gap in range inside a school; less in a wide beam."
+        2.0, ge=0, le=100, description="Widest gap in range in a sparse school near the transducer."
     )
     min_fish: float = Field(
         3.5, ge=0, description="A school holds at least the echo traces of this many fish."
@@ -31,6 +31,9 @@ class SchoolSettings(BaseModel):
     min_height_m: float = Field(0.8, ge=0, description="Lowest school, as seen on the echogram.")
     reference_layer_m: float = Field(
         1.0, gt=0, description="The layer above the exclusion line that fills the zone below it."
+    )
+    fill_dead_zone: bool = Field(
+        False, description="Add to the filled height what the pulse and the beam's curve hide."
     )
 
 

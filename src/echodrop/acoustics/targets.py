@@ -31,6 +31,7 @@ def single_targets(
     *,
     first: Array | None = None,
     stop: Array | None = None,
+    noise_power: Array | None = None,
 ) -> Columns:
     """Find the echoes of single targets, by the usual split-beam criteria.
 
@@ -46,6 +47,9 @@ def single_targets(
     first, stop : ndarray, optional
         For each ping, the first sample that can hold an echo's centre and the one after the last.
         By default all that were recorded.
+    noise_power : ndarray, optional
+        For each ping, the mean noise that has been subtracted, in the units of the block's power.
+        An echo must stand clear of that too, or the peaks that the noise left would pass for fish.
 
     Returns
     -------
@@ -58,6 +62,10 @@ def single_targets(
     """
     settings = settings or SingleSettings()
     peaks = _peaks(block, settings, first, stop)
+    if noise_power is not None:
+        # The median of noise is ln 2 times its mean.
+        least = (math.log(2) * 10 ** (settings.min_contrast_db / 10) - 1) * noise_power
+        peaks = take(peaks, peaks["power"] >= least[peaks["ping"]])
     samples = np.arange(len(block.range_m))
     gain, range_m = np.zeros((2, len(peaks["ping"])))
     if len(gain):
