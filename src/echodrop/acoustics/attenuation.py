@@ -14,6 +14,7 @@ from echodrop.acoustics.windows import Floats, mask_of, running_quantile, runs_o
 _PINGS = 48
 _LONGEST_RUN = 36
 _LONGEST_UNCONFIRMED = 15
+_MOST_SCATTER_DB = 3.0
 _SHADOWING_SA = 2e-4
 _USUAL = 0.7  # the quantile that stands for a sound ping, when up to half are not
 
@@ -32,7 +33,11 @@ def _scatter_db(level_db: Floats) -> Floats:
 
 
 def find_attenuated(
-    seabed_db: Floats, water_db: Floats, water_sa: Floats, settings: CleaningSettings
+    seabed_db: Floats,
+    tail_db: Floats,
+    water_db: Floats,
+    water_sa: Floats,
+    settings: CleaningSettings,
 ) -> NDArray[np.bool_]:
     """Which pings are attenuated.
 
@@ -40,6 +45,8 @@ def find_attenuated(
     ----------
     seabed_db : ndarray
         The energy of the seabed's echo [dB]; NaN where the seabed is out of range.
+    tail_db : ndarray
+        That of the echo's tail, which does not fade by chance together with its peak.
     water_db : ndarray
         Sv [dB] of the emptiest water; NaN where it is unknown.
     water_sa : ndarray
@@ -57,21 +64,29 @@ def find_attenuated(
         return dip
     pings, ends = stops - starts, np.column_stack([starts, stops]).ravel()
 
-    def over_runs(reduce: np.ufunc, values: Floats) -> Floats:
-        return reduce.reduceat(np.append(values, 0), ends)[::2]
+    def over_runs(values: Floats) -> Floats:
+        return np.add.reduceat(np.append(values, 0), ends)[::2]
 
     def beside(values: Floats) -> Floats:
         return np.stack([shifted(values, 1)[starts], shifted(values, -1)[stops - 1]])
 
-    depth_db = over_runs(np.add, np.nan_to_num(drop_db)) / pings
-    water_depth_db = over_runs(np.add, np.nan_to_num(water_drop_db)) / pings
-    confirmed = (water_depth_db > np.maximum(0.5 * depth_db, 0.6 * least_db)) & ~no_seabed[starts]
+    depth_db, water_depth_db, tail_depth_db = (
+        over_runs(np.nan_to_num(drop)) / pings
+        for drop in (drop_db, water_drop_db, _drop_db(tail_db))
+    )
+    half_db = np.maximum(0.5 * depth_db, 0.6 * least_db)
+    confirmed = (water_depth_db > half_db) & ~no_seabed[starts]
     steps_db = beside(level_db) - np.stack([level_db[starts], level_db[stops - 1]])
-    sudden = (np.fmin(*steps_db) > 0.4 * depth_db) & (pings <= _LONGEST_UNCONFIRMED)
-    chance_db = scatter_db[starts] * (0.5 + np.where(confirmed, 2.0, 3.5) / np.sqrt(pings))
+    sudden = (np.fmin(*steps_db) > 0.6 * depth_db) & (pings <= _LONGEST_UNCONFIRMED)
+    deviations = np.select([confirmed, tail_depth_db > half_db], [2.0, 3.5], 6.0)
+    # Patches of ground last for several pings, so only the water can vouch for a long, slight dip.
+    apart = np.where(confirmed, pings, np.minimum(pings, 2))
+    chance_db = np.minimum(scatter_db[starts], _MOST_SCATTER_DB) * (
+        0.5 + deviations / np.sqrt(apart)
+    )
     # Attenuation weakens a school with the seabed. Over a shadow the school is at its strongest.
-    fish_sa = over_runs(np.add, water_sa) / pings
+    fish_sa = over_runs(water_sa) / pings
     shadow = (fish_sa > _SHADOWING_SA) & (fish_sa > 0.8 * np.fmax(*beside(water_sa)))
-    deep = depth_db > np.clip(chance_db, least_db, 2 * least_db)
+    deep = depth_db > np.maximum(chance_db, least_db)
     rejected = deep & (confirmed | sudden) & ~shadow & (pings <= _LONGEST_RUN)
     return mask_of(starts[rejected], stops[rejected], len(dip))

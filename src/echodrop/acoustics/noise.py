@@ -16,6 +16,7 @@ from echodrop.acoustics.windows import Floats, running_mean, running_median, run
 from echodrop.physics.pings import PingBlock
 
 _BAND = 4  # cells
+_LOUDEST = 10 ** (-45 / 10)  # at the line; a floor above this is more likely a wall of fish
 _NEGLIGIBLE = 10 ** (-80 / 10)
 _TRANSIENT_PINGS, _BACKGROUND_PINGS = 60, 10
 _TALLEST_SCHOOL_M = 15.0
@@ -32,12 +33,12 @@ class NoiseLevels(NamedTuple):
 
 
 def measure_floor(cells: Cells, counts: Ints, grid: Grid) -> Table:
-    """Each ping's ``floor``, and whether it is ``flat`` over a doubling of range, as noise is."""
+    """Each ping's ``floor``, and whether it is ``flat`` over a wide span of range, as noise is."""
     floor, span = np.zeros(len(cells)), np.zeros((len(cells), 2), np.int64)
     first = int(grid.cell_at(grid.pulse_m + 1.0)) + 1
     _floor(cells, counts, first, 1 / grid.cell_gain(cells.shape[1]), floor, span)
     near_m, far_m = grid.range_of(span).T
-    return {"floor": floor, "flat": (floor > 0) & (far_m - near_m > 0.5 * far_m)}
+    return {"floor": floor, "flat": (floor > 0) & (far_m > 2.3 * np.abs(near_m))}
 
 
 @njit(cache=True, fastmath=True)
@@ -66,13 +67,14 @@ def _floor(cells: Cells, counts: Ints, first: int, loss: Cells, floor: Floats, s
                 total += bands[band] if bands[band] <= limit else np.float32(0)
                 taken += np.float32(bands[band] <= limit)
             level = total / taken
-        low, high = 0, count - 1
-        while bands[low] > 1.5 * level:
-            low += 1
-        while bands[high] > 1.5 * level:
-            high -= 1
-        floor[ping] = level / _BAND
-        span[ping, 0], span[ping, 1] = first + _BAND * low + _BAND // 2, first + _BAND * (high + 1)
+        floor[ping], quiet, high = level / _BAND, 0, 0
+        for band in range(count):
+            if bands[band] <= np.float32(1.6) * level:
+                quiet, high = quiet + 1, band
+                if quiet == 2:  # the first may be a gap above a school
+                    span[ping, 0] = first + _BAND * band
+        if quiet >= 3 and 3 * quiet > high + 1 - (span[ping, 0] - first) // _BAND:
+            span[ping, 1] = first + _BAND * (high + 1)
 
 
 def clearest_water(cells: Cells, first: Ints, stop: Ints) -> Floats:
@@ -114,7 +116,8 @@ def judge_noise(
     steady = np.where(transient, np.nan, floor)
     is_noise = running_mean(np.where(transient, np.nan, flat), _BACKGROUND_PINGS) > 0.5
     background = np.where(is_noise, running_median(steady, _BACKGROUND_PINGS), 0)
-    return NoiseLevels(background, transient, background * gain > too_loud)
+    loud = background * gain > too_loud
+    return NoiseLevels(np.where(background * gain < _LOUDEST, background, 0), transient, loud)
 
 
 def subtract_background(

@@ -158,7 +158,7 @@ def _judge(table: Table, grid: Grid, settings: CleaningSettings) -> Table:
     noise = judge_noise(table, clearest, line_m, grid, settings)
     water_db = np.where(noise.transient | ~(clearest > 0), np.nan, decibels(clearest))
     water_sa = cell_sums(cells, first, stop)[0] * grid.cell_m
-    attenuated = find_attenuated(table["seabed_db"], water_db, water_sa, settings)
+    attenuated = find_attenuated(table["seabed_db"], table["tail_db"], water_db, water_sa, settings)
 
     turn_per_m = np.zeros(len(cells))
     if settings.motion and (np.abs([table["roll_deg"], table["pitch_deg"]]) > 0).any():

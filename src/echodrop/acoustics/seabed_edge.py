@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from echodrop.acoustics.coarse import Cells, Grid, Ints
-from echodrop.acoustics.windows import Floats, running_mean
+from echodrop.acoustics.windows import Floats, running_mean, running_median
 from echodrop.physics.pings import PingBlock
 
 RUNGS_DB = np.array([-5.0, -10.0, -16.0, -24.0])
@@ -38,53 +38,68 @@ class Rise(NamedTuple):
 
 
 def measure_rungs(block: PingBlock, grid: Grid, peak: Ints) -> tuple[Floats, Floats]:
-    """The level [1/m] of the echo that peaks in each given cell, and the range of each rung."""
-    level, rungs = np.full(len(peak), np.nan), np.full((len(peak), len(RUNGS_DB)), np.nan)
+    """Measure the echo that peaks in each given cell.
+
+    Returns its level [1/m], and columns of range [m]: each rung, the strongest sample, and the
+    place beneath that where the echo has fallen to the second rung.
+    """
+    level, marks = np.full(len(peak), np.nan), np.full((len(peak), len(RUNGS_DB) + 2), np.nan)
     _climb(
         block.power, block.sv_gain, block.sample_count.astype(np.int64), peak, grid.samples,
-        10 ** (RUNGS_DB / 10), level, rungs,
+        10 ** (RUNGS_DB / 10), level, marks,
     )  # fmt: skip
     first_m = block.range_m[0] if len(block.range_m) else 0.0
-    return level, first_m + rungs * block.sample_thickness_m
+    return level, first_m + marks * block.sample_thickness_m
 
 
 @njit(cache=True)
 def _climb(
     power: Cells, gain: Cells, counts: Ints, peak: Ints, per_cell: int, shares: Floats,
-    levels: Floats, rungs: Floats,
+    levels: Floats, marks: Floats,
 ) -> None:  # fmt: skip
-    """Go up from the strongest sample to each rung, as a fractional sample.
-
-    Speckle crosses any level many times. The crossing taken is the one that leaves the greatest
-    majority of samples over the level beneath it.
-    """
     for ping in range(len(power)):
         if peak[ping] < 0:
             continue
-        row = power[ping]
+        row = power[ping, : counts[ping]]
         total, squares, strongest, at = 0.0, 0.0, 0.0, 0
-        for i in range(peak[ping] * per_cell, min((peak[ping] + 2) * per_cell, counts[ping])):
+        for i in range(peak[ping] * per_cell, min((peak[ping] + 2) * per_cell, len(row))):
             sv = np.float64(row[i] * gain[i])
             total, squares = total + sv, squares + sv * sv
             if sv > strongest:
                 strongest, at = sv, i
         # Weighting by energy gives the level of a thin echo as well as that of a thick one.
         levels[ping] = squares / total
+        last = _crossing(row, gain, at, 1, shares[1] * levels[ping], per_cell)
+        marks[ping, -2], marks[ping, -1] = at, last + 0.5 if last + 1 < len(row) else np.nan
         for rung in range(len(shares)):
-            level, votes, i = shares[rung] * levels[ping], 0, at
-            while i > 0 and votes > -per_cell:
-                i -= 1
-                votes += 1 if row[i] * gain[i] > level else -1
-                if votes > 0:
-                    at, votes = i, 0
+            level = shares[rung] * levels[ping]
+            at = _crossing(row, gain, at, -1, level, per_cell)
             inside = np.sqrt(row[at] * gain[at])
             outside = np.sqrt(row[at - 1] * gain[at - 1]) if at else 0.0
             back = (inside - np.sqrt(level)) / max(inside - outside, 1e-30)
-            rungs[ping, rung] = at - min(max(back, 0.0), 1.0)
+            marks[ping, rung] = at - min(max(back, 0.0), 1.0)
 
 
-def read_rise(rungs_m: Floats, grid: Grid) -> Rise:
+@njit(cache=True, inline="always")
+def _crossing(power: Cells, gain: Cells, at: int, step: int, level: float, patience: int) -> int:
+    """The last sample over a level, going one way from `at`.
+
+    Speckle crosses any level many times. This crossing leaves the greatest majority of samples
+    over the level behind it.
+    """
+    votes, i = 0, at + step
+    while 0 <= i < len(power) and votes > -patience:
+        votes += 1 if power[i] * gain[i] > level else -1
+        if votes > 0:
+            at, votes = i, 0
+        i += step
+    return at
+
+
+def read_rise(marks_m: Floats, grid: Grid) -> Rise:
     """Take the slope from the rises of neighbouring pings, and then each ping's seabed."""
+    rungs_m, strongest_m = marks_m[:, :-2], marks_m[:, -2]
+    fall_m = running_median(marks_m[:, -1] - strongest_m, _PINGS)
     beam_m = np.maximum(rungs_m[:, 1], 1) * grid.half_width_rad
     steps_m, angles = -np.diff(rungs_m, axis=1), np.diff(_RUNG_ANGLES)
     longest_m = 2 * _STEEPEST * beam_m[:, None] * angles + grid.pulse_m
@@ -92,7 +107,12 @@ def read_rise(rungs_m: Floats, grid: Grid) -> Rise:
     # A school on the bed lengthens one step, or two, where a slope lengthens them all.
     estimates = [(steps[k] + steps[k + 1]) / (angles[k] + angles[k + 1]) for k in (0, 1)]
     estimates += [1.6 * step / angle for step, angle in zip(steps, angles, strict=True)]
-    rise_m = np.minimum.reduce(estimates)
+    estimates.append(1.6 * running_median(np.median(steps_m / angles, axis=1), _PINGS))
+    # And a slope draws out the echo's fall as well.
+    rise_m = np.fmin(
+        np.minimum.reduce(estimates),
+        1.25 * np.maximum(fall_m - grid.pulse_m / 4, 0) / _RUNG_ANGLES[1],
+    )
     spread_m = np.sqrt(np.maximum(rise_m**2 - (0.6 * grid.pulse_m) ** 2, 0))
     spread_m = np.minimum(spread_m, _STEEPEST * beam_m)
 
@@ -100,6 +120,9 @@ def read_rise(rungs_m: Floats, grid: Grid) -> Rise:
     usual_m = 0.5 * grid.pulse_m + grid.sample_m + 1.5 * rise_m
     edge_m = np.where(steps_m[:, 0] > usual_m + grid.pulse_m, rungs_m[:, 0], rungs_m[:, 1])
     edge_m = np.where((edge_m == rungs_m[:, 1]) & (steps_m[:, 1] < usual_m), rungs_m[:, 2], edge_m)
+    # Under a school as strong as the rungs, the rise is taken to mirror the fall.
+    hidden = strongest_m - edge_m > 0.5 * grid.pulse_m + 2.5 * fall_m
+    edge_m = np.where(hidden, strongest_m - fall_m - 0.25 * grid.pulse_m, edge_m)
     slope_deg = np.degrees(np.arctan(spread_m / beam_m))
     sloping = np.clip((slope_deg - _FLAT_DEG) / (_SLOPING_DEG - _FLAT_DEG), 0, 1)
     return Rise(edge_m, edge_m + sloping * _RUNG_ANGLES[2] * spread_m, spread_m)

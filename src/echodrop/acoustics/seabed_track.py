@@ -29,9 +29,10 @@ _PROMINENCE = 10.0
 _OVER_NOISE = 8.0
 _FAINT_DB = 12.0  # how far below the weakest seabed an echo may still carry the path
 _DEEPEST_DRAUGHT_M = 10.0
+_NARROW_BEAM_M = 4.0
 _STRONGEST_BUBBLES_DB = -22.0
 
-_ABSENT_COST = 5.0
+_ABSENT_COST, _SECOND_COST, _THIRD_COST = 5.0, 2.0, 8.0
 _LOST_COST, _LONG_LOST_COST, _LONG_LOST_PINGS = 2.0, 8.0, 10
 _JUMP_COST_PER_M, _MOST_JUMP_COST = 3.0, 80.0
 # A seabed comes and goes through the end of the record. An echo that ends in open water is a school.
@@ -127,21 +128,42 @@ def _state_costs(
                 cost[ping, k] = _NEVER
                 continue
             weak = max(20 - margin_db[k], 0) / 4 + min(max(-margin_db[k], 0), 3)
-            below, last_m = 0.0, front_m[ping, k]
-            slack_m = 1.5 * cell_m + 0.03 * last_m
-            draught_m = min(1 + last_m / 3, _DEEPEST_DRAUGHT_M)
-            for deeper in range(k + 1, found):
-                excess_db = level_db[deeper] - level_db[k]
-                late_m = front_m[ping, deeper] - last_m - front_m[ping, k]
-                if -slack_m < late_m < draught_m + slack_m:  # a multiple
-                    last_m = front_m[ping, deeper]
-                    below = max(below, 2 * excess_db - 4)
-                else:
-                    below = max(below, min(excess_db + 15, margin_db[deeper] + 5))
-            cost[ping, k] = as_fish + weak + below
-            # Schools seldom pass -30 dB, and hardly ever -20 dB.
-            as_fish += 0.5 * max(level_db[k] + 30, 0) + 2.5 * max(level_db[k] + 20, 0)
+            cost[ping, k] = (
+                as_fish
+                + weak
+                + _neighbours_cost(front_m[ping, :found], level_db, margin_db, k, cell_m)
+            )
+            # Schools seldom pass -30 dB, and hardly ever -20 dB. One fish can, in the narrow beam.
+            over_db = level_db[k] + 30 - max(6 * (_NARROW_BEAM_M - front_m[ping, k]), 0)
+            as_fish += 0.5 * max(over_db, 0) + 2.5 * max(over_db - 10, 0)
         cost[ping, LOST] = cost[ping, ABSENT] = as_fish + _ABSENT_COST
+
+
+@njit(cache=True)
+def _neighbours_cost(
+    front_m: Floats, level_db: Floats, margin_db: Floats, k: int, cell_m: float
+) -> float:
+    """The cost of the echoes below echo `k`, and of its lying where a multiple would."""
+    below, coincidence, ringing = 0.0, 0.0, False
+    for other in range(k):
+        for later in range(other + 1, k + 1):
+            if level_db[other] > level_db[k] - 7 and _is_second(
+                front_m[other], front_m[later], cell_m
+            ):
+                coincidence = max(coincidence, _SECOND_COST if later == k else _THIRD_COST)
+    for other in range(k + 1, len(front_m)):
+        excess_db = level_db[other] - level_db[k]
+        ringing = ringing or _is_second(front_m[k], front_m[other], cell_m)
+        unexplained = 2 * excess_db - 4 if ringing else min(excess_db + 15, margin_db[other] + 5)
+        below = max(below, unexplained)
+    return below + coincidence
+
+
+@njit(cache=True, inline="always")
+def _is_second(near_m: float, far_m: float, cell_m: float) -> bool:
+    """A second echo comes back by the hull, or later by the surface above it."""
+    slack_m = 1.5 * cell_m + 0.03 * near_m
+    return -slack_m < far_m - 2 * near_m < slack_m + min(1 + near_m / 3, _DEEPEST_DRAUGHT_M)
 
 
 def choose_states(table: Table, rows: slice, first: int) -> Ints:
