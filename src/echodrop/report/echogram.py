@@ -42,8 +42,8 @@ class _Layout(NamedTuple):
     ring: int
 
 
-_FULL = _Layout(56, 46, 1200, 480, 76, 62, 13, 4)
-_COMPACT = _Layout(42, 12, 570, 160, 8, 22, 11, 3)
+_FULL = _Layout(56, 46, 1200, 480, 76, 62, 13, 6)
+_COMPACT = _Layout(42, 12, 570, 160, 8, 22, 11, 4)
 
 
 class _Axes:
