@@ -276,7 +276,7 @@ def camera_frames(
     fov_deg, calibration, medium, port, tilt_deg, roll_deg, visibility_m
         The down camera, as in the survey file.
     out : path, optional
-        A folder for ``frames/``, ``contact_sheet.jpg`` and ``frame_counts.csv``.
+        A folder for ``frames/``, ``contact_sheet.png`` and ``frame_counts.csv``.
 
     Returns
     -------

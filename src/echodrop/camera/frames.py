@@ -20,7 +20,7 @@ from echodrop.tables import Column, read_table
 MOST_FRAMES = 1000
 DARK_LEVEL = 40.0
 """A frame whose mean grey level, of 255, is under this is dark."""
-BLURRED_SHARPNESS, BLURRED_SHARE = 0.15, 0.6
+BLURRED_SHARPNESS, BLURRED_SHARE = 0.2, 0.6
 """A frame is blurred under this sharpness, or under this share of the sample's upper quartile."""
 
 
@@ -147,7 +147,7 @@ def extract(
             for row in table.itertuples()
             for side in sides
         ]
-        write_image(place("contact_sheet.jpg"), sheet.picture(captions))
+        write_image(place("contact_sheet.png"), sheet.picture(captions))
     return table
 
 

@@ -114,6 +114,12 @@ def _doubts(fit: dict, outliers: pd.Index, path: Path) -> list[Note]:
             f"{fit['species']} of its length. It is in the fit; correct or remove it if it is a slip."
         )
         notes.append(Note("warning", text))
+    if fit["residual_sd"] < 0.005:
+        text = (
+            f"{path.name}: some species' weights lie on the curve with no scatter, so they were "
+            "probably worked out from the lengths. The errors of those fits mean nothing."
+        )
+        notes.append(Note("warning", text))
     if not _USUAL_B[0] <= fit["b"] <= _USUAL_B[1] or fit["b_se"] > 0.3:
         text = (
             f"{fit['species']}: b is {fit['b']:.2f} with a standard error of {fit['b_se']:.2f}, and "

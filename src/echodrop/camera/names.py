@@ -17,6 +17,7 @@ from echodrop.tables import Column, fold_name, read_header, read_table
 _UNIDENTIFIED_WORDS = {"unid", "unident", "unidentified", "unk", "unknown"}
 # Not at the start, where "Sp. Ratfish" is a spotted one.
 _SPP = re.compile(r"(?<=\S)\s+spp?\b(?!\.?\s*\d)", re.IGNORECASE)
+_FAMILY = re.compile(r"^[A-Z][a-z]+idae (?=[A-Z][a-z]+ \S+$)")
 _BLANK = {"", "na", "n/a", "nan", "null", "unknown"}
 
 
@@ -138,7 +139,9 @@ def _read_synonyms(path: Path) -> pd.DataFrame:
     columns.append(Column("unidentified", "bool", required=False, allow_empty=True))
     table = read_table(path, columns).rename(columns={old: "name", new: "species"})
     table = table.reindex(columns=["name", "species", "group", "unidentified"]).astype(object)
-    return table.fillna({"species": "", "group": ""})
+    table = table.fillna({"species": "", "group": ""})
+    # Left on, the family would part these fish from those that had the right name all along.
+    return table.assign(species=[_FAMILY.sub("", name) for name in table["species"]])
 
 
 def settle_unidentified(
@@ -162,7 +165,8 @@ def settle_unidentified(
     camera, total = counts["camera"].iloc[0], counts["count"].sum()
     pieces, shared = [], pd.Series(False, index=counts.index)
     if share:
-        seen = counts[counts["count"] > 0].assign(pool=lambda t: t["drop"].map(passes).fillna(""))
+        seen = counts[counts["count"] > 0]
+        seen = seen.assign(pool=[passes.get(drop, "") for drop in seen["drop"]])
         for name, rows in seen[unknown[seen.index]].groupby("species", sort=False):
             known = seen[seen["species"].isin(names.members(str(name), families))]
             for key in ("drop", "pool"):

@@ -38,18 +38,21 @@ def brightness(image: Image) -> float:
 def sharpness(image: Image) -> float:
     """The share of the gradient's energy that a little more blur takes away, from 0 to 1.
 
-    It does not depend on contrast, so turbid water is not taken for blur. The worse of the two
-    directions counts, since a moving camera blurs only one.
+    It does not depend on contrast, so turbid water is not taken for blur. A moving camera blurs
+    one direction, so the worse one counts, and less if it has under a third of the other's energy.
     """
     import cv2
 
     grey = cv2.GaussianBlur(_grey(image), (0, 0), 0.8)  # against the sensor's noise
     softer = cv2.GaussianBlur(grey, (0, 0), 1.5)
-    shares = []
-    for axis in (0, 1):
-        before, after = (float(np.sum(np.diff(one, axis=axis) ** 2)) for one in (grey, softer))
-        shares.append(1 - after / before if before > 1e-6 * grey.size else 0.0)
-    return max(0.0, min(shares))
+    before, after = (
+        np.array([np.mean(np.diff(one, axis=axis) ** 2) for axis in (0, 1)], dtype=float)
+        for one in (grey, softer)
+    )
+    if before.min() < 1e-6:
+        return 0.0
+    evenness = min(1.0, 3 * before.min() / before.max())
+    return max(0.0, float(np.min(1 - after / before)) * evenness)
 
 
 def _write(

@@ -107,6 +107,9 @@ class CameraSettings(BaseModel):
     unrecorded_drops: Literal["error", "leave_out"] = Field(
         "error", description="What to do with annotated drops that the drops table lacks."
     )
+    repeated_counts: Literal["error", "add", "largest"] = Field(
+        "error", description="What to do when a count table repeats a drop, camera and species."
+    )
     length_unit: LengthUnit | None = Field(
         None, description="Unit of lengths whose source does not state one, as VIAME does not."
     )

@@ -19,7 +19,7 @@ class Measured(NamedTuple):
 
 
 def triangulate(rig: Rig, left_px: ArrayLike, right_px: ArrayLike) -> tuple[Floats, Floats]:
-    """The point midway between two rays, where they pass closest.
+    """The points whose images lie closest to the clicks.
 
     Parameters
     ----------
@@ -37,17 +37,34 @@ def triangulate(rig: Rig, left_px: ArrayLike, right_px: ArrayLike) -> tuple[Floa
         Half the shortest distance between the rays [mm], which EventMeasure calls RMS.
     """
     assert rig.right is not None
-    rotation = np.array(rig.rotation)
-    base = -rotation.T @ np.array(rig.translation_mm)
-    left, right = rig.left.rays(left_px), rig.right.rays(right_px) @ rotation
-    normal = np.cross(left, right)
+    rotation, translation = np.array(rig.rotation), np.array(rig.translation_mm)
+    base = -rotation.T @ translation
+    left, right = rig.left.rays(left_px), rig.right.rays(right_px)
     with np.errstate(divide="ignore", invalid="ignore"):
+        normal = np.cross(left, right @ rotation)
+        ray_error = np.abs(normal @ base) / np.linalg.norm(normal, axis=1) / 2
+        left, right = _meeting(left, right, np.cross(translation, rotation.T).T)
+        right = right @ rotation
+        normal = np.cross(left, right)
         scale = 1 / np.sum(normal**2, axis=1)
         along_left = np.sum(np.cross(base, right) * normal, axis=1) * scale
         along_right = np.sum(np.cross(base, left) * normal, axis=1) * scale
     along_left[~((along_left > 0) & (along_right > 0))] = np.nan
-    on_left, on_right = along_left[:, None] * left, base + along_right[:, None] * right
-    return (on_left + on_right - base) / 2, np.linalg.norm(on_left - on_right, axis=1) / 2
+    return along_left[:, None] * left - base / 2, ray_error
+
+
+def _meeting(left: Floats, right: Floats, essential: Floats) -> tuple[Floats, Floats]:
+    """Move both clicks as little as makes their rays meet (Sampson's correction, repeated).
+
+    The midpoint of rays that miss each other is biased towards the cameras, where they are closer.
+    """
+    for _ in range(3):
+        in_left, in_right = right @ essential, left @ essential.T
+        miss = np.sum(right * in_right, axis=1, keepdims=True)
+        in_left[:, 2] = in_right[:, 2] = 0
+        step = miss / np.sum(in_left**2 + in_right**2, axis=1, keepdims=True)
+        left, right = left - step * in_left, right - step * in_right
+    return left, right
 
 
 def measure(rig: Rig, pixels: ArrayLike) -> Measured:

@@ -17,6 +17,7 @@ from echodrop.tables import Column, TableOptions, fold_name, read_table
 
 # "annotated" is "read" in a source that does not list its empty drops.
 STATES = ("read", "annotated", "failed", "unread")
+_KEYS = ["drop", "camera", "species"]
 _COUNTS = ["drop", "camera", "species", "family", "count", "metric", "file", "row"]
 
 
@@ -102,6 +103,9 @@ def _from_marks(
         states = pd.DataFrame({"frames": number}).reindex([*dict.fromkeys([*drops, *number.index])])
         states["drop_status"] = np.where(states["frames"] > 0, "read", "unread")
         complete = True
+    elif frames_path is not None:
+        message = f"The {camera} MaxN is over all marked frames, so {frames_path.name} is not used."
+        notes.append(Note("assumption", message))
     states.loc[list(failed), "drop_status"] = "failed"
     reduced = marks["frame"].isna()
     totals = marks[reduced].rename(columns={"number": "count"}).assign(camera=camera, metric=metric)
@@ -151,13 +155,9 @@ def _merged(counts: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     return add_up(counts[_COUNTS])
 
 
-def _from_table(
-    path: Path,
-    camera: Camera | None,
-    settings: CameraSettings,
-    names: Names,
-    options: TableOptions | None,
-) -> list[Tally]:
+def _read_counts(
+    path: Path, camera: Camera | None, settings: CameraSettings, options: TableOptions | None
+) -> tuple[pd.DataFrame, list[Note]]:
     columns = [
         Column("drop"),
         Column("camera", required=camera is None, default=camera, choices=CAMERAS),
@@ -167,8 +167,16 @@ def _from_table(
         optional("frames", "number", minimum=0),
         Column("drop_status", required=False, allow_empty=True, choices=STATES),
     ]
-    table = read_table(path, columns, options=options, unique=("drop", "camera", "species"))
+    try:
+        unique = _KEYS if settings.repeated_counts == "error" else ()
+        table = read_table(path, columns, options=options, unique=unique)
+    except EchodropError as error:
+        if not any("is already in row" in problem for problem in error.problems):
+            raise
+        cure = 'To keep repeated rows, set repeated_counts = "add" or "largest" under [camera].'
+        raise EchodropError(*error.problems, cure) from None
     notes = table.attrs.pop("notes", [])
+    # A row with a code for a failed drop loses its species, and so stands for the whole drop.
     table = table.assign(
         drop=respell(table["drop"]),
         species=table["species"].mask(table.index.isin(table.attrs["failed"]), ""),
@@ -185,6 +193,23 @@ def _from_table(
                 for row, count in nameless["count"].head(10).items()
             )
         )
+    if len(again := table["drop"][table.duplicated(_KEYS) & (table["species"] != "")]):
+        fate = "added" if settings.repeated_counts == "add" else "reduced to the largest"
+        message = f"{path.name}: the repeated counts of a species on {listed(again)} are {fate}."
+        notes.append(Note("assumption", message))
+        if settings.repeated_counts == "largest":
+            table = table.sort_values("count", ascending=False).drop_duplicates(_KEYS).sort_index()
+    return table, notes
+
+
+def _from_table(
+    path: Path,
+    camera: Camera | None,
+    settings: CameraSettings,
+    names: Names,
+    options: TableOptions | None,
+) -> list[Tally]:
+    table, notes = _read_counts(path, camera, settings, options)
     if camera is not None and len(table) and not (table["camera"] == camera).any():
         raise EchodropError(f"{path}: has no row of the {camera} camera. Name that camera's table.")
     # With no metric column, a count column that is headed MaxN says what it holds.

@@ -229,7 +229,7 @@ def frames(
             progress=progress,
         )
     show_notes(table)
-    show(f"Wrote {len(table)} frames and contact_sheet.jpg to {out}.")
+    show(f"Wrote {len(table)} frames and contact_sheet.png to {out}.")
     show("In frame_counts.csv, give each species seen a row, and an empty frame a count of 0.")
 
 
