@@ -39,7 +39,8 @@ def main():
             line = simulate_line(stem, Scene(length_m=10_000), sounder)
             ms = 1000 * (time.process_time() - began) / len(line.pings)
             print(
-                f"{format}: {ms:.2f} ms a ping, {line.files[0].stat().st_size / 1e6:.0f} MB written, "
+                f"{format}: {ms:.2f} ms a ping, "
+                f"{line.files[0].stat().st_size / 1e6:.0f} MB written, "
                 f"{psutil.Process().memory_info().rss / 1e6:.0f} MB in use"
             )
         for format in ("dt4", "ek60"):

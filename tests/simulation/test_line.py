@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pyproj import Geod
+from scipy.spatial import KDTree
 
 from echodrop.errors import EchodropError
 from echodrop.simulation import Noise, Scene, Sounder, Track, simulate_line, write_echoview
@@ -40,6 +41,14 @@ def test_a_standing_school_is_even_through_the_bottom_two_metres():
     in_a_metre = np.histogram(fish["height_m"], [-9, 0, 1, 2])[0]
     assert in_a_metre == pytest.approx([0, *[20 * np.pi * 12**2] * 2], rel=0.04)
     assert (fish["component"] == "within").sum() == in_a_metre[1]
+
+
+def test_single_fish_are_outside_schools():
+    scene = Scene(length_m=300, depth_m=15, schools_per_km=30, singles_per_m2=1)
+    fish, _ = make_fish(scene, make_seabed(scene, 1), 1)
+    places = fish[["along_m", "across_m", "range_m"]]
+    singles = places[fish["component"] == "above_singles"]
+    assert 1.5 < KDTree(places[fish["school"] >= 0]).query(singles)[0].min() < 2.5
 
 
 @FORMATS

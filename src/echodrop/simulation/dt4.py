@@ -3,6 +3,7 @@
 import math
 import struct
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -126,7 +127,7 @@ class Dt4Writer:
         serial, separation_mm, aperture_deg = self._transducer(channel)
         noise = 10 ** ((sounder.noise_db + _SOURCE_LEVEL_DB + _SENSITIVITY_DB) / 20)
         eeprom = bytearray(128)
-        for offset, layout, *values in (
+        fields: tuple[tuple[Any, ...], ...] = (
             (2, "8s", serial.encode()),
             (36, "I", 1609459200),
             (52, "4s", b"SIM"),
@@ -137,7 +138,8 @@ class Dt4Writer:
             (90, "HHbb", *[round(100 * separation_mm)] * 2, _POLARITY, _POLARITY),
             (100, "BBI", *[round(10 * sounder.beam_width_deg)] * 2, water.DT4_SAMPLE_RATE_HZ),
             (108, "HH", *[round(10 * aperture_deg)] * 2),
-        ):
+        )
+        for offset, layout, *values in fields:
             struct.pack_into(f"<{layout}", eeprom, offset, *values)
         settings = struct.pack(
             "<HIHH2xHHHHh", channel.number, pings, len(channel.range_m),

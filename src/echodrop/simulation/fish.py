@@ -13,7 +13,8 @@ EXCLUSION_M = 1.0
 _NEAREST_M = 6.0  # fish keep away from the boat
 _HIGHEST_M = 25.0  # and within reach of the seabed
 _EVEN_M = 2.5  # a standing school fills its whole outline up to this height
-_WEDGE = float(np.tan(np.radians(3.0)))
+_APART_M = 2.0  # a fish nearer than this to a school would be one of the school
+_WEDGE = float(np.tan(np.radians(3.5)))  # as wide, in rms, as a 7 degree beam's two-way pattern
 _Places = tuple[Floats, Floats, Floats]
 
 
@@ -56,6 +57,8 @@ def make_fish(scene: Scene, seabed: Seabed, seed: int) -> tuple[pd.DataFrame, pd
     ):
         rng = stream(seed, purpose)
         places = _scatter(scene, seabed, rng, per_m2, on_seabed=component == "background")
+        if component != "background":
+            places = _apart(places, schools, seabed)
         groups.append(_describe(places, scene, rng, component, -1))
     columns = {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
     order = np.argsort(columns["along_m"])
@@ -74,7 +77,7 @@ def make_fish(scene: Scene, seabed: Seabed, seed: int) -> tuple[pd.DataFrame, pd
 def under_track(fish: pd.DataFrame, start_m: float, end_m: float) -> pd.DataFrame:
     """The fish that the boat passed over on a stretch, with what each adds to it: ``per_m2``.
 
-    They lie within 3 degrees of straight down, and each stands for the width of that wedge at
+    They lie within 3.5 degrees of straight down, and each stands for the width of that wedge at
     its range. This is an unbiased measure of the density along the track, and, being made of the
     same fish as the echoes, leaves little sampling noise between an estimate and the truth.
     """
@@ -150,6 +153,27 @@ def _scatter(
         height = rng.uniform(EXCLUSION_M, top, count)
     kept = rng.random(count) * most < scene.abundance_factor(along)
     return along[kept], across[kept], (bed - height)[kept]
+
+
+def _apart(places: _Places, schools: list[School], seabed: Seabed) -> _Places:
+    """Those of the places that are clear of every school."""
+    order = np.argsort(places[0])
+    along, across, range_m = (values[order] for values in places)
+    height = seabed.depth_m(along, across) - range_m
+    clear = np.ones(len(along), bool)
+    for school in schools:
+        reach_m = school.length_m / 2 + _APART_M
+        near = slice(*np.searchsorted(along, school.along_m + np.array([-reach_m, reach_m])))
+        u = (along[near] - school.along_m) / reach_m
+        v = (across[near] - school.across_m) / (school.width_m / 2 + _APART_M)
+        if school.clearance_m:
+            underside_m = seabed.depth_m(school.along_m, school.across_m) - school.clearance_m
+            half_m = school.height_m / 2
+            w = (range_m[near] - underside_m + half_m) / (half_m + _APART_M)
+        else:
+            w = np.maximum(height[near] - _EVEN_M, 0) / (school.height_m - _EVEN_M + _APART_M)
+        clear[near] &= u**2 + v**2 + w**2 >= 1
+    return along[clear], across[clear], range_m[clear]
 
 
 def _describe(

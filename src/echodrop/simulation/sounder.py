@@ -101,7 +101,7 @@ def channels(sounder: Sounder, max_range_m: float) -> list[Channel]:
             equivalent_angle_sr=angle_sr,
             sa_correction_db=5 * math.log10(energy),
             phase_per_sine=153.3 / sounder.beam_width_deg,  # Simrad's 21.9 for a 7 degree beam
-            range_m=np.arange(first, math.ceil(max_range_m / step_m)) * step_m,
+            range_m=np.arange(first, math.ceil(max_range_m / step_m), dtype=np.float64) * step_m,
             pattern=pattern,
             widest_sine=min(_THIRD_NULL / ka, 0.9),
             pulse=pulse,
