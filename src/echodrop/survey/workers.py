@@ -96,7 +96,7 @@ def _connect(scheduler: str) -> Any:
             '--scheduler needs Dask. In the echodrop folder, run: pip install ".[cluster]"'
         ) from error
     try:
-        return distributed.Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        return distributed.Client(scheduler, timeout=_CONNECT_TIMEOUT_S)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise EchodropError(
             f"Cannot reach a Dask scheduler at {scheduler}: {error}. Start one with "
