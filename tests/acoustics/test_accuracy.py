@@ -4,15 +4,17 @@ import pytest
 
 from echodrop.acoustics import AcousticSettings, join
 from echodrop.simulation import Scene, Sounder, Track
-from tests.benchmarks.accuracy import LIMITS, parts, trial
+from tests.benchmarks.accuracy import LIMITS, errors, parts, trial
 
 
 @pytest.mark.parametrize(("kind", "depth_m", "spacing_m"), [("ek60", 50, 0.7), ("dt4", 25, 1.0)])
 def test_simulated_files_give_their_truth(tmp_path, kind, depth_m, spacing_m):
     scene = Scene(length_m=4000, depth_m=depth_m, schools_per_km=6, singles_per_m2=0.03)
-    found = trial(tmp_path, scene, Sounder(format=kind), Track(ping_spacing_m=spacing_m), 0)
+    setup = (tmp_path, scene, Sounder(format=kind), Track(ping_spacing_m=spacing_m))
+    found = errors([trial(*setup, seed) for seed in range(3)])
     for name, limit in LIMITS.items():
-        assert found[name] == pytest.approx(found[f"true_{name}"], rel=limit), name
+        assert abs(found[name]) < limit, name
+    assert max(abs(found["b20_low_db"]), abs(found["b20_high_db"])) < 0.5
 
 
 def real_result(real, name):

@@ -119,6 +119,11 @@ def test_speckle_and_edges_cost_a_school_little_and_its_fish_are_not_counted(
     assert densities(result)[2] < 0.01 * fish.shape[1] / (300 * 0.4 * depth_m)
 
 
+def test_one_fish_that_stays_in_the_beam_is_no_school():
+    rising = [(ping, ping, 12 - ping / 100, 12.4 - ping / 100, -40) for ping in range(50, 250)]
+    assert joined(part(painted(*rising))).schools.empty
+
+
 def test_each_schools_share_adds_up_to_the_pings():
     rng = np.random.default_rng(0)
     sounder = Sounder(length_m=150)

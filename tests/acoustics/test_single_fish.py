@@ -88,6 +88,15 @@ def test_plankton_and_noise_are_not_fish(background):
     assert densities(result, min_ts_db=-52)[2] < 2e-4  # a hundredth of a sparse reef's fish
 
 
+def test_what_is_left_of_subtracted_noise_is_not_fish():
+    block = record(np.random.default_rng(0), Sounder(depth_m=50, noise_db=-60), np.zeros((4, 0)))
+    noise_power = np.full(len(block.time_ns), block.power[:, 100:600].mean())
+    block.power = np.maximum(block.power - noise_power[0], 0)
+    naive, aware = (len(single_targets(block, noise_power=n)["ping"]) for n in (None, noise_power))
+    assert naive > 1000
+    assert aware < 5
+
+
 def test_sawadas_index_is_the_number_of_fish_in_the_sampled_volume():
     rng = np.random.default_rng(0)
     sounder = Sounder(depth_m=50, length_m=200, fading=False, shape="square")

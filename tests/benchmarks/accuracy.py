@@ -6,6 +6,7 @@ python -m tests.benchmarks.accuracy [SEEDS]
 import itertools
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,7 @@ def errors(trials):
     row = {}
     for name in LIMITS:
         found, truth = table[name], table[f"true_{name}"]
-        ratio = found.sum() / truth.sum()
+        ratio = found.sum() / truth.sum() if truth.any() else np.nan
         row[name] = ratio - 1
         row[f"{name}_se"] = (found - ratio * truth).sem() / truth.mean()
     for band in ("low", "high"):
@@ -72,18 +73,33 @@ def errors(trials):
     return row
 
 
-def main(seeds=8):
-    print("format depth spacing  schools %   singles %   within %    b20 error dB (low, high)")
+def cases():
+    """A name, then the scene, sounder and track."""
     for kind, depth_m, spacing_m in itertools.product(("ek60", "dt4"), (15, 40, 70), (0.2, 1.0)):
         # A narrow beam meets few fish, so shallow lines are longer.
         scene = Scene(length_m=40_000 / depth_m * (1 + 2 * (spacing_m > 0.5)), depth_m=depth_m)
+        name = f"{kind}, {depth_m} m, pings {spacing_m} m apart"
+        yield name, scene, Sounder(format=kind), Track(ping_spacing_m=spacing_m)
+    usual = Scene(length_m=3000, depth_m=30)
+    for name, changes, pulse_s in (
+        ("Rayleigh fading", {"rice_factor": 1e-3}, None),
+        ("0.2 fish/m3", {"packing_per_m3": 0.2}, None),
+        ("mid-water schools", {"standing_share": 0}, None),
+        ("1.024 ms pulse", {}, 1.024e-3),
+    ):
+        sounder = Sounder(format="ek60", pulse_length_s=pulse_s)
+        yield f"ek60, 30 m, {name}", replace(usual, **changes), sounder, Track(ping_spacing_m=0.7)
+
+
+def main(seeds=6):
+    print(f"{'':32}  schools %    singles %    within %     b20 dB (low, high frequency)")
+    for name, *setup in cases():
         with tempfile.TemporaryDirectory() as folder:
-            setup = (folder, scene, Sounder(format=kind), Track(ping_spacing_m=spacing_m))
-            row = errors([trial(*setup, seed) for seed in range(seeds)])
+            row = errors([trial(folder, *setup, seed) for seed in range(seeds)])
         cells = [f"{100 * row[n]:+5.1f} ± {100 * row[n + '_se']:3.1f}" for n in LIMITS]
-        missed = [name for name, limit in LIMITS.items() if abs(row[name]) > limit]
+        missed = [f"({n} misses)" for n, limit in LIMITS.items() if abs(row[n]) > limit]
         b20 = f"{row['b20_low_db']:+.2f} {row['b20_high_db']:+.2f}"
-        print(f"{kind:6} {depth_m:3} m {spacing_m:5} m", *cells, b20, *missed, sep="  ", flush=True)
+        print(f"{name:32}", *cells, b20, *missed, sep="  ", flush=True)
 
 
 if __name__ == "__main__":

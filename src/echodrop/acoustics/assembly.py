@@ -12,7 +12,7 @@ from echodrop.acoustics.runs import RUN_COLUMNS
 from echodrop.acoustics.schools import label_schools
 from echodrop.acoustics.sequences import Part, Piece, by_channel, mark_copies, sequences
 from echodrop.acoustics.settings import AcousticSettings
-from echodrop.acoustics.track_line import GAP_MM, follow_track
+from echodrop.acoustics.track_line import GAP_MM, follow_track, take_fixes
 from echodrop.errors import Note, some
 from echodrop.physics.navigation import positions_at
 from echodrop.physics.pings import Fixes
@@ -106,15 +106,14 @@ def _gather_pings(whole: Assembly, chains: list[list[Piece]], nominal_speed_m_s:
 def _navigate(pings: Columns, rows: slice, fixes: Fixes, nominal_speed_m_s: float) -> None:
     """Fill in one recording's positions, widths and odometer, a stretch at a time."""
     time_ns = pings["time_ns"][rows]
-    order = np.argsort(fixes.time_ns, kind="stable")
-    fixes = Fixes(*(column[order] for column in fixes))
+    fixes = take_fixes(fixes, np.argsort(fixes.time_ns, kind="stable"))
     odometer_mm = pings["odometer_mm"][rows.start - 1] + GAP_MM if rows.start else 0
     for start in range(0, len(time_ns), _STRETCH_PINGS):
         stop = min(start + _STRETCH_PINGS, len(time_ns))
         low = max(start - _CONTEXT_PINGS, 0)
         times = time_ns[low : stop + _CONTEXT_PINGS]
         near = np.searchsorted(fixes.time_ns, [times[0] - _CONTEXT_NS, times[-1] + _CONTEXT_NS])
-        local = Fixes(*(column[slice(*near)] for column in fixes))
+        local = take_fixes(fixes, slice(*near))
         track = follow_track(local, times, nominal_speed_m_s)
         track["latitude"], track["longitude"] = positions_at(local, times)
         track["odometer_mm"] += odometer_mm - track["odometer_mm"][max(start - 1, 0) - low]

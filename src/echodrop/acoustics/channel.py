@@ -100,7 +100,8 @@ def _printed(blocks: Iterable[PingBlock], prints: list[Columns]) -> Iterator[Pin
         if not len(block.time_ns):
             continue
         spread = block.sample_count[:, None].astype(np.int64) * np.arange(16) // 16
-        bits = np.take_along_axis(block.power, spread, axis=1).view(np.uint32)
+        power = block.power if block.power.size else np.zeros((len(spread), 1), np.float32)
+        bits = np.take_along_axis(power, spread, axis=1).view(np.uint32)
         odd = np.arange(1, 32, 2, dtype=np.uint32)
         prints.append({"fingerprint": (bits * odd).sum(axis=1, dtype=np.uint32)})
         yield block

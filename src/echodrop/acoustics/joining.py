@@ -129,7 +129,7 @@ def _tally(whole: Assembly, marked: Array) -> list[str]:
     counts: Counter[int] = Counter()
     totals: Counter[int] = Counter()
     for recording in whole.recordings:
-        counts[recording.channel] += np.count_nonzero(marked[recording.rows])
+        counts[recording.channel] += int(np.count_nonzero(marked[recording.rows]))
         totals[recording.channel] += recording.rows.stop - recording.rows.start
     return [f"{n:,} of {totals[c]:,} pings at {_name(whole, c)}" for c, n in counts.items() if n]
 
@@ -152,8 +152,8 @@ def _channel_notes(whole: Assembly, unmatched: Array) -> list[Note]:
     }
     if overlapping:
         text = (
-            f"Different pings of one channel overlap in time in {some(sorted(overlapping))}. All are "
-            "kept. If the clock stepped back, check which transects they fall on."
+            f"Different pings of one channel overlap in time in {some(sorted(overlapping))}. "
+            "All are kept. If the clock stepped back, check which transects they fall on."
         )
         notes.append(Note("warning", text))
     if alone := _tally(whole, unmatched & whole.pings["split_beam"]):
@@ -188,7 +188,7 @@ def _crowding_notes(whole: Assembly, fish: Columns, limit: float) -> list[Note]:
     crowded = np.bincount(channel, fish["weight_per_m"] * fish["crowded"])
     shares = [
         f"{crowded[number] / weight[number]:.0%} at {_name(whole, number)}"
-        for number in np.flatnonzero(crowded > 0.05 * weight)
+        for number in np.flatnonzero(crowded > 0.05 * weight).tolist()
     ]
     text = (
         f"Of the single fish, {some(shares)} are in water too crowded to count well (Sawada's "

@@ -34,6 +34,7 @@ def outside_schools(
         For each ping: it is valid, and no integrated ping was there to match it.
     """
     pings, runs, echoes = whole.pings, whole.runs, whole.echoes
+    time_ns = pings["time_ns"]
     first = first_rows(runs["ping"], len(pings["valid"]))
     shape = (first, runs["top_m"], runs["bottom_m"], runs["trace_m"], runs["gap_m"])
     reach = (pings["odometer_mm"], settings.link_along_m)
@@ -41,20 +42,30 @@ def outside_schools(
     unmatched = np.zeros(len(pings["valid"]), bool)
     partners = [r for r in whole.recordings if integrated is not None and integrated[r.channel]]
     spans_ns = np.array([(r.start_ns, r.end_ns) for r in partners], np.int64).reshape(-1, 2)
-    for recording in whole.recordings:
-        rows = recording.rows
+
+    def drop(rows: slice, match: Array) -> None:
+        """Drop the echoes of these pings that are in a school at each one's matching ping."""
         mine = slice(*np.searchsorted(echoes["ping"], np.array([rows.start, rows.stop], np.int32)))
-        ping, range_m = echoes["ping"][mine], echoes["range_m"][mine]
-        alone = np.ones(rows.stop - rows.start, bool)
-        if integrated is not None and not integrated[recording.channel]:
-            for partner in _beside(recording, partners, spans_ns):
-                match = _nearest(pings["time_ns"][rows], pings["time_ns"][partner.rows])
-                match = np.where(match < 0, -1, match + partner.rows.start)
-                alone &= (match < 0) | ~pings["valid"][match]
-                counted[mine] &= ~in_school(match[ping - rows.start], range_m, *shape, *reach)
-            unmatched[rows] = alone & pings["valid"][rows]
-        own = np.where(alone[ping - rows.start], ping, -1)
-        counted[mine] &= ~in_school(own, range_m, *shape, *reach)
+        ping = match[echoes["ping"][mine] - rows.start].astype(np.int32)
+        counted[mine] &= ~in_school(ping, echoes["range_m"][mine], *shape, *reach)
+
+    for recording in whole.recordings:
+        own = recording.rows
+        if integrated is None or integrated[recording.channel]:
+            drop(own, np.arange(own.start, own.stop, dtype=np.int32))
+            continue
+        unmatched[own] = pings["valid"][own]
+        for partner in _beside(recording, partners, spans_ns):
+            ours, theirs = (
+                _during(recording, partner, time_ns),
+                _during(partner, recording, time_ns),
+            )
+            if theirs.start < theirs.stop:
+                match = _nearest(time_ns[ours], time_ns[theirs])
+                match[match >= 0] += theirs.start
+                unmatched[ours] &= (match < 0) | ~pings["valid"][match]
+                drop(ours, match)
+        drop(own, np.where(unmatched[own], np.arange(own.start, own.stop, dtype=np.int32), -1))
     return counted, unmatched
 
 
@@ -75,6 +86,13 @@ def _beside(recording: Recording, partners: list[Recording], spans_ns: Array) ->
         if partner not in kin
         and not any(partner.start_ns < own.end_ns and own.start_ns < partner.end_ns for own in kin)
     ]
+
+
+def _during(recording: Recording, other: Recording, time_ns: Array) -> slice:
+    """The rows of one recording that could be matched with the other's."""
+    span_ns = [other.start_ns - 2 * LONGEST_INTERVAL_NS, other.end_ns + 2 * LONGEST_INTERVAL_NS]
+    start, stop = recording.rows.start + np.searchsorted(time_ns[recording.rows], span_ns)
+    return slice(int(start), int(stop))
 
 
 def _nearest(time_ns: Array, others_ns: Array) -> Array:

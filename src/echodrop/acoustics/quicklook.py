@@ -17,8 +17,8 @@ class Quicklook:
     """Mean sv in cells that double in size whenever the recording outgrows them."""
 
     def __init__(self) -> None:
-        self._sums = np.zeros((0, _ROWS))
-        self._counts = np.zeros((0, _ROWS), np.int32)
+        self._sums = np.zeros((_COLUMNS, _ROWS))
+        self._counts = np.zeros((_COLUMNS, _ROWS), np.int32)
         self._pings = 0
         self._pings_a_column = 1
         self._row_m = 0.0
@@ -43,9 +43,12 @@ class Quicklook:
         starts = time_ns[:: self._pings_a_column].copy()
         used = np.s_[: len(starts), : self._rows]
         counts = self._counts[used]
-        mean = self._sums[used].astype(np.float32) / np.maximum(counts, 1, dtype=np.float32)
-        level = np.log10(np.maximum(mean, np.float32(1e-12))) * 25 + 250.5
-        picture = level.clip(1, 255).astype(np.uint8) * (counts > 0)
+        level = self._sums[used].astype(np.float32)
+        np.divide(level, counts, out=level, where=counts > 0, dtype=np.float32)
+        np.log10(level.clip(10**-9.96, 10**0.2, out=level), out=level)
+        level *= 25
+        level += 250.5
+        picture = level.astype(np.uint8) * (counts > 0)
         return {
             "quicklook_sv": picture,
             "quicklook_time_ns": starts,
@@ -58,27 +61,33 @@ class Quicklook:
         ):
             self._pings_a_column *= 2
             if self._pings:
-                self._sums, self._counts = _halved(self._sums), _halved(self._counts)
+                _fold(self._sums[:, : self._rows])
+                _fold(self._counts[:, : self._rows])
         while len(self._sums) * self._pings_a_column < pings:
-            more = ((0, max(len(self._sums), 64)), (0, 0))
+            more = ((0, len(self._sums)), (0, 0))
             self._sums, self._counts = np.pad(self._sums, more), np.pad(self._counts, more)
 
     def _fit_range(self, farthest_m: float, sample_m: float) -> None:
         # Rows are a power of two in metres, and no thinner than any sample, so none is empty.
         row_m = 2.0 ** math.ceil(math.log2(max(sample_m, farthest_m / (_ROWS - 1))))
         while self._row_m and self._row_m < row_m:
-            self._sums = np.ascontiguousarray(_halved(self._sums.T).T)
-            self._counts = np.ascontiguousarray(_halved(self._counts.T).T)
+            _fold(self._sums.T)
+            _fold(self._counts.T)
             self._row_m, self._rows = 2 * self._row_m, (self._rows + 1) // 2
         self._row_m = max(self._row_m, row_m)
         self._rows = max(self._rows, int(farthest_m / self._row_m) + 1)
 
 
-def _halved(cells: Array) -> Array:
-    """Add neighbours along the first axis, and leave its second half empty."""
-    result = np.zeros(cells.shape, cells.dtype)
-    np.add(cells[0::2], cells[1::2], out=result[: len(cells) // 2])
-    return result
+def _fold(cells: Array) -> None:
+    """Add neighbours along the first axis in place, and empty its second half."""
+    cells[0] += cells[1]
+    low = 1
+    while low < len(cells) // 2:  # in steps that never read what they write
+        np.add(
+            cells[2 * low : 4 * low : 2], cells[2 * low + 1 : 4 * low : 2], out=cells[low : 2 * low]
+        )
+        low *= 2
+    cells[low:] = 0
 
 
 @njit(cache=True)

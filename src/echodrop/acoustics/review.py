@@ -84,10 +84,8 @@ def _fish(whole: Assembly, fish: Columns) -> list[Columns]:
     share = _shares(weight, weight, channel)
     heavy = np.flatnonzero(share * np.bincount(channel)[channel] > 5)  # five average fish
     crowded = np.flatnonzero(fish["crowded"])
-    stretch = whole.pings["file"][ping[crowded]] * np.int64(2**40) + channel[crowded] * np.int64(
-        2**28
-    )
-    _, stretch = np.unique(stretch + ping[crowded] // _CROWD_PINGS, return_inverse=True)
+    keys = [whole.pings["file"][ping[crowded]], channel[crowded], ping[crowded] // _CROWD_PINGS]
+    stretch = np.unique(np.stack(keys, axis=1), axis=0, return_inverse=True)[1].ravel()
     tables = []
     for reason, rows, group in (
         (_HEAVY, heavy, np.arange(len(heavy))),

@@ -84,6 +84,8 @@ def _large_enough(
     height_m -= extreme(group, runs["top_m"], groups, np.minimum)
     return (
         (fish >= settings.min_fish)
+        # One fish that keeps pace with the boat, or lies under it at rest, draws a long trace too.
+        & (extreme(group, runs["echoes"], groups, np.maximum) >= min(1.5, settings.min_fish))
         & (length_mm >= 1000 * settings.min_length_m)
         & (height_m >= settings.min_height_m)
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from echodrop.acoustics.columns import Array, Columns, take
-from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps
+from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps, take_fixes
 from echodrop.physics.navigation import distance_m, positions_at
 from echodrop.physics.pings import Fixes
 
@@ -171,5 +171,4 @@ def _continues(last: Piece, piece: Piece) -> bool:
 
 def _near(fixes: Fixes, time_ns: int) -> Fixes:
     """The fixes nearest in time: several, since some may be wild."""
-    rows = np.argsort(np.abs(fixes.time_ns - time_ns))[:8]
-    return Fixes(*(column[rows] for column in fixes))
+    return take_fixes(fixes, np.argsort(np.abs(fixes.time_ns - time_ns))[:8])

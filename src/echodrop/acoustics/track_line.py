@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echodrop.acoustics.columns import Array, Columns
+from echodrop.acoustics.columns import Array, Columns, take
 from echodrop.physics.navigation import along_track
 from echodrop.physics.pings import Fixes
 
@@ -35,6 +35,11 @@ def follow_track(fixes: Fixes, time_ns: Array, nominal_speed_m_s: float) -> Colu
         "at_rest": at_rest,
         "odometer_mm": np.cumsum(step_mm),
     }
+
+
+def take_fixes(fixes: Fixes, rows: Array | slice) -> Fixes:
+    """The chosen fixes."""
+    return Fixes(**take(fixes._asdict(), rows))
 
 
 def gaps(time_ns: Array) -> Array:
