@@ -3,12 +3,36 @@
 import numpy as np
 import pandas as pd
 
-POINTS = "OpCode PointIndex Filename Frame Time Period Family Genus Species Number Comment".split()
-LENGTHS = (
-    "OpCode ImagePtPair FilenameLeft FrameLeft Time Period Length Precision RMS Range "
-    "Family Genus Species Number"
-).split()
-PERIOD = "OpCode PeriodIndex Period TimeStart TimeEnd HasEnd".split()
+POINTS = [
+    "OpCode",
+    "PointIndex",
+    "Filename",
+    "Frame",
+    "Time",
+    "Period",
+    "Family",
+    "Genus",
+    "Species",
+    "Number",
+    "Comment",
+]
+LENGTHS = [
+    "OpCode",
+    "ImagePtPair",
+    "FilenameLeft",
+    "FrameLeft",
+    "Time",
+    "Period",
+    "Length",
+    "Precision",
+    "RMS",
+    "Range",
+    "Family",
+    "Genus",
+    "Species",
+    "Number",
+]
+PERIOD = ["OpCode", "PeriodIndex", "Period", "TimeStart", "TimeEnd", "HasEnd"]
 
 
 def write(path, text):

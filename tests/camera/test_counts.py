@@ -168,8 +168,10 @@ def test_reports_with_titles_padding_and_repeated_headers(tmp_path):
     maxn = (
         f"Filename\tFrame\tTime (mins)\t{names}MaxN\tComment\r\na.mp4\t  7\t 1.5\t{fish}  12\t\r\n"
     )
-    sizes = f"Filename\tFrame\tTime (mins)\tLength (mm)\tRMS (mm)\tRange (mm)\t{names}Number\tComment\r\n"
-    sizes += f"a.mp4\t 7\t 1.5\t  310.5\t 1.0\t 2000\t{fish} 2\t\r\na.mp4\t 7\t 1.5\t\t 1.0\t 2000\t{fish} 1\t\r\n"
+    sizes = "Filename\tFrame\tTime (mins)\tLength (mm)\tRMS (mm)\tRange (mm)\t"
+    sizes += f"{names}Number\tComment\r\n"
+    sizes += f"a.mp4\t 7\t 1.5\t  310.5\t 1.0\t 2000\t{fish} 2\t\r\n"
+    sizes += f"a.mp4\t 7\t 1.5\t\t 1.0\t 2000\t{fish} 1\t\r\n"
     (tmp_path / "one.TXT").write_bytes(f"MaxN{top}{maxn}".encode())
     (tmp_path / "two.TXT").write_bytes(f"3D Point and Length Measurements{top}{sizes}".encode())
     assert counted(tmp_path) == {("A", BLACK): 12}

@@ -67,6 +67,10 @@ def test_the_filled_in_table_is_a_source_of_counts_and_is_never_replaced(video, 
     counts = camera_counts(path, camera="down", metric="mean")
     assert (by_name(counts), counts["frames"][0]) == ({("D1", "Black"): 2}, 3)
     assert "1 frames have no count" in notes(counts, "warning")
+    for drop in "AB":
+        (tmp_path / "all" / drop).mkdir(parents=True)
+        table.assign(drop=drop).to_csv(tmp_path / "all" / drop / path.name, index=False)
+    assert camera_counts(tmp_path / "all", camera="down", metric="sum")["count"].tolist() == [6, 6]
     with pytest.raises(EchodropError, match="camera column"):
         camera_counts(path, camera="forward")
     with pytest.raises(EchodropError, match="has counts filled in"):

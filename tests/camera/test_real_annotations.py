@@ -23,7 +23,10 @@ def test_maxn_equals_the_checkem_authors_table(real):
     found = ours.reindex(list(zip(theirs["sample"], names, strict=True)))
     assert found.tolist() == theirs["count"].tolist()
     assert (len(found), found.sum()) == (447, 4199)
-    assert ours.sum() == 5217  # the authors leave out the unidentified fish
+    assert (len(ours), ours.sum()) == (
+        447 + 15,
+        5217,
+    )  # the authors leave out the unidentified fish
 
 
 def test_lengths_equal_the_checkem_authors_table(real):
@@ -63,6 +66,16 @@ def test_spreadsheet_totals_equal_the_sheets_own(real):
     path = next((real / "camera/transects-2017").glob("*_Length.csv"))
     mean_mm = pd.read_csv(path)["Length"].mean()
     assert echodrop.camera_lengths(path)["length_cm"].mean() == pytest.approx(mean_mm / 10)
+
+
+def test_spreadsheets_load_with_their_metadata_as_the_drops_table(real):
+    folder = real / "camera/spreadsheet-ptcloates"
+    mapping = TableOptions(columns={"drop": "opcode", "forward_ok": "successful_count"})
+    drops = read_drops(next(folder.glob("*_metadata.csv")), options=mapping)
+    mapping = TableOptions(columns={"drop": "opcode"}, constants={"camera": "forward"})
+    counts = load_counts(next(folder.glob("*_count.csv")), drops=drops, options=mapping)
+    assert (len(counts), len(load_lengths(folder, drops=drops))) == (802, 1582)
+    assert not mark_unread(drops, counts)["down_ok"].any()
 
 
 def test_sebastes_outlier_is_rejected_and_range_is_the_midpoints(real):

@@ -87,7 +87,7 @@ def test_frames_and_metric_of_a_finished_table_are_checked(tmp_path, drops):
 def test_repeated_counts_follow_the_setting(tmp_path, drops, rule, expected):
     settings = CameraSettings(repeated_counts=rule)
     counts = plain_counts(tmp_path, drops, "A,down,Black,2\nA,down,Black,3", settings=settings)
-    assert by_name(counts) == {("A", "Black"): expected}
+    assert by_name(counts) == {("A", "Black"): expected, ("D", "Black"): None}
 
 
 def test_a_sum_without_its_frames_is_missing(tmp_path):

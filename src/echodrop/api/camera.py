@@ -83,7 +83,7 @@ def camera_counts(
         periods=[period] if isinstance(period, str) else period,
         split_periods=split_periods,
     )
-    known = None if drops is None else read_drop_list(drops)
+    known = None if drops is None else read_drop_list(Path(drops))
     table, notes, inputs = count_table(Path(source), camera=camera, drops=known, settings=settings)
     if out is not None:
         record = {"camera": camera, **settings.model_dump()}
@@ -147,7 +147,7 @@ def camera_lengths(
         max_precision_percent=max_precision_percent,
         max_length_cm=max_length_cm,
     )
-    known = None if drops is None else read_drop_list(drops)
+    known = None if drops is None else read_drop_list(Path(drops))
     rows, notes, inputs = read_lengths(Path(source), drops=known, settings=settings)
     table, rejected = one_row_per_fish(rows), rejections(rows)
     if out is not None:

@@ -62,7 +62,8 @@ def find_views(
             groups = _image_groups(sources, notes)
             inputs, total = [path for group in groups for path in group], len(groups)
             shots = ((group[0].name, [read_image(path) for path in group]) for group in groups)
-        found, missed, sizes = {}, [], []
+        sizes: list[tuple[int, int]] = []
+        found, missed = {}, []
         for done, (name, images) in enumerate(shots, start=1):
             own = [(image.shape[1], image.shape[0]) for image in images]
             if own != (sizes := sizes or own):
@@ -77,9 +78,10 @@ def find_views(
             progress("Finding the board", done, total)
     if len(found) < LEAST_VIEWS:
         raise EchodropError(
-            f"{some(sources, most=2)}: a board of {board[0]}x{board[1]} inner corners is seen whole "
-            f"in only {len(found)} of {total} views, too few: a calibration needs {LEAST_VIEWS}, "
-            "and 15 are better. Check that --board counts inner corners, or take more views."
+            f"{some(sources, most=2)}: a board of {board[0]}x{board[1]} inner corners is "
+            f"whole in only {len(found)} of {total} views, too few: a calibration needs "
+            f"{LEAST_VIEWS}, and 15 are better. Check that --board counts inner corners, "
+            "or take more views."
         )
     if missed:
         text = f"The whole board was not found in {len(missed)} of {total} views: {some(missed)}."

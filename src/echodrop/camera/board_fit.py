@@ -131,7 +131,7 @@ def _fit(
 def _pose(
     lens: Lens, corners: NDArray[np.float32], points: NDArray[np.float32]
 ) -> tuple[NDArray[np.float64], float]:
-    """The board's normal in one view, and the RMS [px] by which its best pose misses the corners."""
+    """The board's normal in one view, and the RMS miss of its best pose [px]."""
     import cv2
 
     model = _matrix(lens), np.array(lens.distortion)
@@ -156,7 +156,7 @@ def _check(
             "different views to find the focal length. Slant it by 20 to 45 degrees, each way."
         )
     if rms_px > _DOUBTFUL_RMS_PX:
-        worst = some((views.names[at] for at in np.argsort(misses_px)[::-1][:3]))
+        worst = some(views.names[at] for at in np.argsort(misses_px)[::-1][:3])
         text = f"The fit misses the corners by {rms_px:.2f} px RMS, and a good one by under 1. " + (
             "Check that each pair shows one moment (--offset-frames), and that the board is flat."
             if rig.right is not None

@@ -40,9 +40,9 @@ def make_calibration(
         calibration, inputs = import_calibration(files, unit=unit, medium=medium, notes=notes)
     elif board is None or square_mm is None or not 0 < square_mm < math.inf:
         raise EchodropError(
-            f"{some(sources, most=2)}: this is not a calibration to import (SeaGIS text, npz, OpenCV "
-            "YAML, Caltech .mat). For images or video of a checkerboard, give its inner corners "
-            "and the side of a square, as in --board 9x6 --square-mm 30."
+            f"{some(sources, most=2)}: this is not a calibration to import (SeaGIS text, npz, "
+            "OpenCV YAML, Caltech .mat). For images or video of a checkerboard, give its inner "
+            "corners and the side of a square, as in --board 9x6 --square-mm 30."
         )
     else:
         corners = parse_board(board)
@@ -88,7 +88,7 @@ def describe(calibration: Calibration) -> pd.DataFrame:
             {"single": rig.left} if rig.right is None else {"left": rig.left, "right": rig.right}
         )
         for camera, lens in sides.items():
-            row = {"drop": rig.drop or "all", "camera": camera}
+            row: dict[str, object] = {"drop": rig.drop or "all", "camera": camera}
             row |= lens.model_dump(exclude={"distortion", "skew_px"}) | _field(lens)
             rows.append(row | {"baseline_mm": rig.baseline_mm} | calibration.fit)
     return pd.DataFrame(rows)

@@ -26,8 +26,8 @@ class Lens(BaseModel):
 
     model_config = _STRICT
 
-    width_px: int | None = Field(None, gt=0)
-    height_px: int | None = Field(None, gt=0)
+    width_px: int | None = Field(default=None, gt=0)
+    height_px: int | None = Field(default=None, gt=0)
     fx_px: float = Field(gt=0)
     fy_px: float = Field(gt=0)
     cx_px: float

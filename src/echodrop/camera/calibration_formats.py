@@ -45,7 +45,7 @@ def format_of(path: Path) -> str | None:
     if start.startswith(b"CBL") or path.suffix.casefold() in (".cam", ".camcal"):
         raise EchodropError(
             f"{path}: this is a SeaGIS binary file, which echodrop does not read. Save each "
-            "camera's parameters as a text report, or use the _Camera.txt of an EventMeasure export."
+            "camera's parameters as a text report, or use an export's _Camera.txt."
         )
     kinds = {
         "echodrop": is_ours(path),
@@ -147,7 +147,7 @@ def _caltech(path: Path) -> dict[str, Any]:
 def _from_arrays(arrays: Mapping[str, Any], path: Path, unit: LengthUnit | None) -> Rig:
     from scipy.spatial.transform import Rotation
 
-    found = {
+    found: dict[str, Any] = {
         part: next((arrays[name] for name in names if name in arrays), None)
         for part, names in _ARRAYS.items()
     }

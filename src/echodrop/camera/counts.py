@@ -55,7 +55,7 @@ def load_counts(
         try:
             if name not in (None, *CAMERAS):
                 raise EchodropError(
-                    f'counts: there is no camera "{name}". {suggest(name, CAMERAS)}'
+                    f'counts: there is no camera "{name}". {suggest(str(name), CAMERAS)}'
                 )
             tallies += read_tallies(
                 locate(path, base_dir), name, settings, names, options, base_dir
@@ -72,7 +72,7 @@ def load_counts(
     unread = {
         t.camera: list(t.states.index[t.states["drop_status"].isin(_MISSING)]) for t in tallies
     }
-    for other in CAMERAS if isinstance(source, Mapping) else ():
+    for other in CAMERAS if camera is None else ():
         if other not in unread:
             unread[other] = list(drops["drop"])
             notes.append(Note("gap", f"No source is named for the {other} camera's counts."))
@@ -188,7 +188,7 @@ def _match(tally: Tally, drops: pd.DataFrame, settings: CameraSettings) -> list[
     read = states.index[~states["drop_status"].isin(_MISSING)]
     problems = unrecorded(counts[counts["drop"].isin(read)], drops, settings, tally.notes)
     if len(strays := read.difference([*known, *counts["drop"].unique()], sort=False)):
-        text = f"{tally.source.name} lists {listed(strays)} as empty, but the drops table does not have it."
+        text = f"{tally.source.name} has no fish on {listed(strays)}: not in the drops table."
         tally.notes.append(Note("warning", text))
     states = states.reindex(known)
     working = drops[f"{camera}_ok"].to_numpy()

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
-from echodrop.camera.pictures import ContactSheet, Scale, brightness, sharpness
 from echodrop.camera.footprint import footprints, view_of
+from echodrop.camera.pictures import ContactSheet, Scale, brightness, sharpness
 from echodrop.camera.settings import Camera, DownCamera
 from echodrop.camera.video import Video, shared_frames, write_image
 from echodrop.errors import EchodropError, Note, some
@@ -35,9 +35,9 @@ class FrameSample(BaseModel):
     end: str | None = None
     count: int | None = None
     every_s: float | None = None
-    seed: int | None = Field(None, ge=0)
+    seed: int | None = Field(default=None, ge=0)
     offset_frames: int = 0
-    height_m: float | None = Field(None, gt=0)
+    height_m: float | None = Field(default=None, gt=0)
     down_camera: DownCamera | None = None
 
 
@@ -95,9 +95,10 @@ def choose(
     count = min(20, len(window)) if count is None else count
     if not 1 <= count <= min(MOST_FRAMES, len(window)):
         raise EchodropError(
-            f"A sample of {count} frames cannot be taken: the time on the bottom has {len(window)}, "
+            f"{count} frames cannot be taken: the time on the bottom has {len(window)}, "
             f"and the limit is {MOST_FRAMES}. Change --count or --every-s."
         )
+    places: np.ndarray
     if seed is not None:
         places = np.sort(np.random.default_rng(seed).choice(len(window), count, replace=False))
     elif every_s is not None:
@@ -231,7 +232,7 @@ def _scale(sample: FrameSample, videos: int, notes: list[Note]) -> Scale | None:
 
 
 def earlier_images(table: Path) -> list[str]:
-    """The frames of the sample that a new one replaces. One that has been counted is not replaced."""
+    """The frames of the sample that a new one replaces, which must not have been counted."""
     if not table.is_file():
         return []
     names = ("species", "count", "image", "right_image")

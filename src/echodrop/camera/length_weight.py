@@ -29,7 +29,7 @@ def read_fish(path: Path, names: Names, notes: list[Note]) -> pd.DataFrame:
     notes += table.attrs.pop("notes")
     zero = (table[["length_cm", "weight_kg"]] == 0).any(axis=1)
     if zero.any():
-        text = f"{path.name}, row {some(table.index[zero])}: a length or weight of 0 is taken as not measured."
+        text = f"{path.name}, row {some(table.index[zero])}: a 0 is taken as not measured."
         notes.append(Note("warning", text))
     fish = table[(table["species"] != "") & ~zero].dropna()
     if len(fish) < len(table):
@@ -95,7 +95,7 @@ def fit_length_weight(fish: pd.DataFrame, path: Path, notes: list[Note]) -> pd.D
         raise EchodropError(f"{path}: too few fish: {some(few) or 'none'}; {needs}. Add more.")
     if few:
         notes.append(Note("gap", f"No relation for {some(few)}: {needs}."))
-    text = "The fit is of logarithms, and a is raised by exp(s^2/2) to give mean weights in kg from cm."
+    text = "The fit is of logarithms, and a is raised by exp(s^2/2) to give mean weights."
     notes.append(Note("assumption", text))
     return pd.DataFrame(rows)
 
@@ -111,7 +111,7 @@ def _doubts(fit: dict, outliers: pd.Index, path: Path) -> list[Note]:
     if len(outliers):
         text = (
             f"{path.name}, row {some(outliers)}: the weight is far from that of other "
-            f"{fit['species']} of its length. It is in the fit; correct or remove it if it is a slip."
+            f"{fit['species']} of its length. It is in the fit; correct it if it is a slip."
         )
         notes.append(Note("warning", text))
     if fit["residual_sd"] < 0.005:
@@ -122,7 +122,7 @@ def _doubts(fit: dict, outliers: pd.Index, path: Path) -> list[Note]:
         notes.append(Note("warning", text))
     if not _USUAL_B[0] <= fit["b"] <= _USUAL_B[1] or fit["b_se"] > 0.3:
         text = (
-            f"{fit['species']}: b is {fit['b']:.2f} with a standard error of {fit['b_se']:.2f}, and "
+            f"{fit['species']}: b is {fit['b']:.2f} (standard error {fit['b_se']:.2f}), and "
             f"is near 3 for most fish. Use it only from {fit['min_length_cm']:g} to "
             f"{fit['max_length_cm']:g} cm."
         )

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from echodrop.camera.calibration_formats import import_calibration
 from echodrop.camera.calibration import Calibration, read_calibration
+from echodrop.camera.calibration_formats import import_calibration
 from echodrop.camera.drops import listed, respell, row_problems, unrecorded
 from echodrop.camera.names import read_names
 from echodrop.camera.settings import CameraSettings, locate
 from echodrop.camera.sources import PIXELS, Annotations, read_measurements, recognise
 from echodrop.camera.stereo import measure
 from echodrop.errors import EchodropError, Note, some
-from echodrop.tables import Column, TableOptions, fold_name, read_header, read_table
+from echodrop.tables import Column, TableOptions, fold_name, read_header
 
 _QUALITY = ["range_m", "ray_error_mm", "precision_mm"]
 _COLUMNS = ["drop", "species", "family", "length_cm", "number", *_QUALITY, "reason", "file", "row"]

@@ -18,6 +18,7 @@ _UNIDENTIFIED_WORDS = {"unid", "unident", "unidentified", "unk", "unknown"}
 # Not at the start, where "Sp. Ratfish" is a spotted one.
 _SPP = re.compile(r"(?<=\S)\s+spp?\b(?!\.?\s*\d)", re.IGNORECASE)
 _FAMILY = re.compile(r"^[A-Z][a-z]+idae (?=[A-Z][a-z]+ \S+$)")
+_PLACEHOLDER = re.compile(r"(spp?\.? ?\d*)?", re.IGNORECASE)
 _BLANK = {"", "na", "n/a", "nan", "null", "unknown"}
 
 
@@ -32,10 +33,11 @@ def with_taxa(table: pd.DataFrame) -> pd.DataFrame:
 
 def _taxon(*parts: str) -> tuple[str, str]:
     family, genus, species = ("" if fold_name(part) in _BLANK else part.strip() for part in parts)
-    if not genus and species and not re.fullmatch(r"spp?\.? ?\d*", species, re.IGNORECASE):
-        # A whole name, or a common one, typed in the species column alone.
-        if not (family and species.islower() and " " not in species):
-            return species, family
+    if not family and not genus and fold_name(parts[2]) == "unknown":
+        return "Unknown", ""
+    epithet = _PLACEHOLDER.fullmatch(species) or family and re.fullmatch("[a-z]+", species)
+    if not genus and not epithet:  # a whole name, or a common one, in the species column alone
+        return species, family
     if genus and fold_name(species).startswith(fold_name(genus) + " "):
         return species, family
     return f"{genus or family or 'Unknown'} {species or 'spp'}", family
@@ -130,7 +132,7 @@ def read_names(settings: CameraSettings, base_dir: str | Path) -> Names:
 def _read_synonyms(path: Path) -> pd.DataFrame:
     header = [name for name in read_header(path) if name]
     old, new = "name", "species"
-    if len(header) == 2 and not {"name", "group"} == set(map(fold_name, header)):
+    if len(header) == 2 and set(map(fold_name, header)) != {"name", "group"}:
         # Any two columns are a name and what it becomes, unless they are ours the other way round.
         old, new = header[::-1] if fold_name(header[1]) in ("name", "synonym") else header
     columns = [Column(old), Column(new, required=False, allow_empty=True)]

@@ -110,7 +110,7 @@ class Scale:
             and abs(columns * (lens.height_px or 0) / (rows * (lens.width_px or 1)) - 1) > 0.01
         ):
             raise EchodropError(
-                f"{self.view.inputs[0]} is for images of {lens.width_px} by {lens.height_px} pixels, "
+                f"{self.view.inputs[0]} is for {lens.width_px} by {lens.height_px} pixels, "
                 f"and the video's are {columns} by {rows}. Calibrate in the survey's video mode."
             )
         # Rays change slowly over the image, so those of a coarse mesh are interpolated.

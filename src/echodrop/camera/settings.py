@@ -24,39 +24,39 @@ class DownCamera(BaseModel):
     model_config = _STRICT
 
     fov_deg: tuple[_Angle, _Angle] | None = Field(
-        None, description="Full field of view: across the image, then along the tilt."
+        default=None, description="Full field of view: across the image, then along the tilt."
     )
     calibration: str | None = Field(
-        None, description="A file from `echodrop camera calibrate`, in place of fov_deg."
+        default=None, description="A file from `echodrop camera calibrate`, in place of fov_deg."
     )
     medium: Medium | None = Field(
-        None,
+        default=None,
         description="Where fov_deg was measured: water (if not given) or air. "
         "A calibration file records its own.",
     )
     port: Literal["flat", "dome"] | None = Field(
-        None, description="The housing's port. Needed for a field measured in air."
+        default=None, description="The housing's port. Needed for a field measured in air."
     )
     refractive_index: float = Field(
-        1.34, ge=1.3, le=1.4, description="Of the water, for a flat port: 1.33 if fresh."
+        default=1.34, ge=1.3, le=1.4, description="Of the water, for a flat port: 1.33 if fresh."
     )
     tilt_deg: float = Field(
-        0.0, gt=-90, lt=90, description="Tilt from straight down, for drops that give none."
+        default=0.0, gt=-90, lt=90, description="Tilt from straight down, for drops that give none."
     )
     roll_deg: float = Field(
-        0.0, gt=-90, lt=90, description="Sideways lean, for drops that give none."
+        default=0.0, gt=-90, lt=90, description="Sideways lean, for drops that give none."
     )
     visibility_m: float | None = Field(
-        None, gt=0, description="Range from the lens beyond which no fish can be counted."
+        default=None, gt=0, description="Range from the lens beyond which no fish can be counted."
     )
     height_error_m: float = Field(
-        0.0,
+        default=0.0,
         ge=0,
         description="SD of an error in the lens's height that all drops share. "
         "It enters the total uncertainty.",
     )
     background_distance_m: float = Field(
-        35.0,
+        default=35.0,
         ge=0,
         description="A drop farther than this from every school and single fish is background.",
     )
@@ -76,56 +76,67 @@ class CameraSettings(BaseModel):
     model_config = _STRICT
 
     metric: Metric | dict[Camera, Metric] | None = Field(
-        None,
+        default=None,
         description="maxn, mean or sum, or one for each camera. If not given, annotations give "
         "maxn, and a count table with no metric column holds sums.",
     )
     frames: str | dict[Camera, str] | None = Field(
-        None,
+        default=None,
         description="Table of the frames read (drop, frame, and optionally video and camera), "
         "or one for each camera. The mean and the sum of annotations need it.",
     )
     synonyms: str | None = Field(
-        None, description="Table (name, species, group) that merges and groups names."
+        default=None, description="Table (name, species, group) that merges and groups names."
     )
     unidentified: Literal["apart", "share"] = Field(
-        "apart",
+        default="apart",
         description="Keep unidentified fish apart under their own name, "
         "or share them among the identified species of their group.",
     )
     score_threshold: float = Field(
-        0.5, ge=0, le=1, description="Least class score of a VIAME track or detection."
+        default=0.5, ge=0, le=1, description="Least class score of a VIAME track or detection."
     )
     periods: tuple[str, ...] = Field(
-        (), description="EventMeasure periods to use. If none is named, all are used."
+        default=(), description="EventMeasure periods to use. If none is named, all are used."
     )
     split_periods: bool = Field(
-        False,
+        default=False,
         description="Make each EventMeasure period, or spreadsheet transect, a drop of its own, "
         "named OpCode-Period.",
     )
     unrecorded_drops: Literal["error", "leave_out"] = Field(
-        "error", description="What to do with annotated drops that the drops table lacks."
+        default="error", description="What to do with annotated drops that the drops table lacks."
     )
     repeated_counts: Literal["error", "add", "largest"] = Field(
-        "error", description="What to do when a count table repeats a drop, camera and species."
+        default="error",
+        description="What to do when a count table repeats a drop, camera and species.",
     )
     length_unit: LengthUnit | None = Field(
-        None, description="Unit of lengths whose source does not state one, as VIAME does not."
+        default=None,
+        description="Unit of lengths whose source does not state one, as VIAME does not.",
     )
     max_length_cm: float = Field(
-        300.0, gt=0, description="A longer fish is a slip of the measurement or of the unit."
+        default=300.0,
+        gt=0,
+        description="A longer fish is a slip of the measurement or of the unit.",
     )
-    max_range_m: float = Field(8.0, gt=0, description="Lengths taken farther away are rejected.")
+    max_range_m: float = Field(
+        default=8.0, gt=0, description="Lengths taken farther away are rejected."
+    )
     max_ray_error_mm: float = Field(
-        20.0, gt=0, description="Lengths with a greater ray error (RMS) are rejected."
+        default=20.0, gt=0, description="Lengths with a greater ray error (RMS) are rejected."
     )
     max_precision_percent: float = Field(
-        10.0, gt=0, description="Lengths whose precision is a greater share of them are rejected."
+        default=10.0,
+        gt=0,
+        description="Lengths whose precision is a greater share of them are rejected.",
     )
-    retriangulate: bool = Field(False, description="Measure lengths again from the clicked pixels.")
+    retriangulate: bool = Field(
+        default=False, description="Measure lengths again from the clicked pixels."
+    )
     calibration: str | None = Field(
-        None, description="Stereo calibration to measure with, in place of the export's own."
+        default=None,
+        description="Stereo calibration to measure with, in place of the export's own.",
     )
 
     @model_validator(mode="after")

@@ -68,7 +68,7 @@ def _meeting(left: Floats, right: Floats, essential: Floats) -> tuple[Floats, Fl
 
 
 def measure(rig: Rig, pixels: ArrayLike) -> Measured:
-    """Measure fish from rows of eight pixels: left x, y and right x, y of one end, then the other."""
+    """Measure from rows of eight pixels: left x, y and right x, y of one end, then the other."""
     clicks = np.asarray(pixels, dtype=float).reshape(-1, 8)
     head, head_error = triangulate(rig, clicks[:, 0:2], clicks[:, 2:4])
     tail, tail_error = triangulate(rig, clicks[:, 4:6], clicks[:, 6:8])

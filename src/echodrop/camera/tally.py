@@ -58,6 +58,8 @@ def read_tallies(
     campaigns = recognise(source, options, notes)
     if "plain" in campaigns[0].files:
         return _from_table(source, camera, settings, names, options)
+    constant = fold_name(options.constants.get("camera", "")) if options else ""
+    camera = camera or next((one for one in CAMERAS if one == constant), None)
     if camera is None:
         raise EchodropError(
             f"{source}: annotations do not say which camera they are from. In the survey file, "
@@ -249,7 +251,7 @@ def _one_camera(
         )
     if named["metric"].nunique() > 1:
         message = (
-            f"{path.name}: the {camera} camera's counts mix {' and '.join(named['metric'].unique())}"
+            f"{path.name}: the {camera} counts mix {' and '.join(named['metric'].unique())}"
             ", which are not on one scale. Use one metric for all drops."
         )
         notes.append(Note("warning", message))

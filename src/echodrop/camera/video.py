@@ -37,8 +37,8 @@ class Video:
         self.rate_hz = float(self._capture.get(cv2.CAP_PROP_FPS))
         frames = self._capture.get(cv2.CAP_PROP_FRAME_COUNT)
         # The decoder will also draw a text file as a film.
-        is_text = int(self._capture.get(cv2.CAP_PROP_FOURCC)).to_bytes(8, "little", signed=True)
-        if is_text.startswith(b"ansi") or not (
+        codec = int(self._capture.get(cv2.CAP_PROP_FOURCC)).to_bytes(8, "little", signed=True)
+        if codec.startswith(b"ansi") or not (
             frames >= 1 and 0 < self.rate_hz < math.inf and self._capture.grab()
         ):
             self._capture.release()
@@ -70,7 +70,7 @@ class Video:
         """The error for a frame that should be there."""
         return EchodropError(
             f"{self.path}: frame {frame} ({frame / self.rate_hz:.1f} s) of {self.frames} cannot be "
-            f"decoded, so the video is cut short or damaged. End the sample before it. Or: {_CURE}"
+            f"decoded, so the video is cut or damaged. Give an earlier --end. {_CURE}"
         )
 
 

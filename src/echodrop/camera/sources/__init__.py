@@ -18,6 +18,8 @@ __all__ = ["PIXELS", "Annotations", "Campaign", "read_marks", "read_measurements
 
 _Reader = Callable[[Campaign, CameraSettings], Annotations]
 
+_OWN_NAMES = ("columns", "constants", "units")
+
 # The table that a campaign is read from: the first of these that it has.
 _MARKS: dict[str, _Reader] = {
     "points": eventmeasure.marks,
@@ -60,8 +62,8 @@ def _read(
     settings: CameraSettings,
     options: TableOptions | None,
 ) -> list[Annotations]:
-    # A known format has its own column names; the rest of a user's mapping still holds.
-    options = options and options.model_copy(update={"columns": {}, "units": {}})
+    # A known format has its own columns and units; the rest of a user's mapping still holds.
+    options = options and options.model_copy(update=dict.fromkeys(_OWN_NAMES, {}))
     parts = []
     for campaign in campaigns:
         role = next((role for role in readers if role in campaign.files), None)
@@ -79,6 +81,6 @@ def _keep_apart(parts: list[Annotations]) -> list[Annotations]:
         new = {drop: f"{stem}/{drop}" for drop in part.drops() if fold_name(drop) in repeated}
         if new:
             part.rename(new)
-            text = f"Several campaigns use the same names, so those of {stem} are {listed(new.values())}."
+            text = f"Names recur between campaigns, so {stem} has {listed(new.values())}."
             part.notes.append(Note("warning", text))
     return parts

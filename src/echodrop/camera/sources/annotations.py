@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -88,7 +89,9 @@ class Annotations:
         self.read = self.read and [new.get(drop, drop) for drop in self.read]
 
 
-def optional(name: str, kind: str = "text", *aliases: str, minimum: float | None = None) -> Column:
+def optional(
+    name: str, kind: Literal["text", "number"] = "text", *aliases: str, minimum: float | None = None
+) -> Column:
     """A column that may be absent, or have empty cells."""
     return Column(name, kind, required=False, allow_empty=True, aliases=aliases, minimum=minimum)
 

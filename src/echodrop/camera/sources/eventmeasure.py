@@ -42,7 +42,7 @@ def marks(campaign: Campaign, settings: CameraSettings) -> Annotations:
     found = Annotations(campaign.name)
     columns = (_DROP, *_FRAME, *_WHEN, *TAXON, _NUMBER)
     rows = _fish(campaign, ["points"], columns, found) if "points" in campaign.files else None
-    stereo = [role for role in ("lengths", "points3d") if role in campaign.files]
+    stereo: list[str] = [role for role in ("lengths", "points3d") if role in campaign.files]
     if stereo and (rows is None or rows.empty):
         rows, found.from_lengths = _fish(campaign, stereo, columns, found), True
         found.warn(
@@ -66,7 +66,7 @@ def marks(campaign: Campaign, settings: CameraSettings) -> Annotations:
     rows = _animals(with_taxa(rows), found)
     outside = _outside(rows, windows, settings, found)
     if outside.any():
-        found.state(
+        (found.warn if outside.mean() > 0.2 else found.state)(
             f"{outside.sum():,} marks outside the analysis period, on "
             f"{listed(rows['drop'][outside])}, are not counted."
         )

@@ -49,6 +49,11 @@ def recognise(source: Path, options: TableOptions | None, notes: list[Note]) -> 
         return _in_folder(source, options, notes)
     if not source.is_file():
         raise EchodropError(f"{source}: no such file or folder. Check the path.")
+    if source.suffix.casefold() in (".mp4", ".avi", ".mov", ".mts"):
+        raise EchodropError(
+            f"{source}: this is a video, not its annotations. To count from it, take a sample "
+            "with `echodrop camera frames` and fill in the table."
+        )
     role = role_of(source, options) or "plain"
     if role in _ALONE:
         return [Campaign(source.stem, {role: source})]
@@ -68,7 +73,8 @@ def recognise(source: Path, options: TableOptions | None, notes: list[Note]) -> 
 def _in_folder(folder: Path, options: TableOptions | None, notes: list[Note]) -> list[Campaign]:
     campaigns: dict[str, Campaign] = {}
     skipped = []
-    for path in _tables(folder):
+    # `camera frames` gives each video a folder of its own.
+    for path in [*_tables(folder), *sorted(folder.glob("*/frame_counts.csv"))]:
         # A damaged table of an export must stop the work, not be passed over.
         named = bool(_TABLE_NAME.search(path.stem))
         role = role_of(path, options) if named else _role_if_readable(path, options)
@@ -76,7 +82,7 @@ def _in_folder(folder: Path, options: TableOptions | None, notes: list[Note]) ->
             skipped.append(path.name)
             continue
         name = path.stem if role in _ALONE else _campaign_name(path)
-        key = path.name if role in _ALONE else name.casefold()
+        key = str(path) if role in _ALONE else name.casefold()
         files = campaigns.setdefault(key, Campaign(name, {})).files
         if files.setdefault(role, path) != path:
             raise EchodropError(
