@@ -140,7 +140,7 @@ def test_lost_pings_shorten_the_distance_sampled():
 
 
 @pytest.mark.parametrize(
-    "intervals_s", [[0.1, 0.5] * 900, [0.2] * 1000 + [1.0] * 300, [0.2, 0.2, 0.35] * 700]
+    "intervals_s", [[0.1, 0.5] * 900, [0.2] * 1000 + [1.0] * 300, [0.2, 0.2, 0.5] * 600]
 )
 def test_uneven_pinging_loses_no_distance(intervals_s):
     pings_s = np.cumsum(intervals_s)

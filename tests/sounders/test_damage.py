@@ -121,7 +121,8 @@ def test_windows_and_blocks_change_nothing(either, monkeypatch, made):
     data = either.read_bytes()
     made.write_bytes(data[:100_000] + b"\x01" * 30_001 + data[110_000:])
     expected = open_recording(made)
-    monkeypatch.setattr(framing, "WINDOW_BYTES", 9_999)
+    monkeypatch.setattr(framing, "_WINDOW_BYTES", 9_999)
+    monkeypatch.setattr(framing, "_PIECE_BYTES", 3_000)
     monkeypatch.setattr(framing, "_WINDOW_RECORDS", 7)
     found = open_recording(made)
     assert pings_of(found, max_samples=5000) == pings_of(expected) and found.notes == expected.notes
@@ -208,6 +209,14 @@ def test_a_clock_that_steps_back_loses_and_moves_nothing(either, made, step_s, s
     recording = open_recording(write(made, records))
     assert_same_pings_times_and_places(recording, open_recording(either))
     assert "the clock steps back" in said(recording) and not recording.damaged
+
+
+def test_a_step_in_one_channel_alone_moves_nothing_else(either, made):
+    records = split(either)
+    for ping in [record for record in records if is_ping(record)][201::2]:
+        shift_clock(ping, -1)
+    recording = open_recording(write(made, records))
+    assert_same_pings_times_and_places(recording, open_recording(either))
 
 
 def test_gps_says_which_side_of_a_step_was_right(ek60, made):

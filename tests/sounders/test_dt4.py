@@ -103,17 +103,20 @@ def test_expansion_equals_a_plain_loop(dt4, made, seed):
 
 @pytest.mark.parametrize("name", ["dt4", "ek60"])
 def test_a_simulated_sphere_has_its_true_angles_range_and_ts(tmp_path, name):
-    ts_db = {38.0: -42.4, 200.0: -39.2}
-    path, truth = simulate_sphere(
-        tmp_path / "s", ts_db, Sounder(format=name, noise_db=-200), pings=48, range_m=10
-    )
+    # So strong that the simulated water adds nothing to its phase.
+    ts_db = {38.0: -12.4, 200.0: -9.2}
+    path, truth = simulate_sphere(tmp_path / "s", ts_db, Sounder(format=name), pings=48, range_m=10)
     for khz, true_db in ts_db.items():
         data = echogram(path, khz)
         peak = data.isel(
             range_sample=data.TS.where(abs(data.echo_range - 10) < 2).argmax("range_sample")
         )
-        np.testing.assert_allclose(peak.angle_alongship, truth["alongship_deg"], atol=0.06)
-        np.testing.assert_allclose(peak.angle_athwartship, truth["athwartship_deg"], atol=0.06)
+        np.testing.assert_allclose(
+            peak.angle_alongship, truth["alongship_deg"], atol=0.04
+        )  # a byte steps by 0.064
+        np.testing.assert_allclose(
+            peak.angle_athwartship, truth["athwartship_deg"], atol=0.04
+        )  # a byte steps by 0.064
         assert float(peak.TS[0]) == pytest.approx(true_db, abs=0.15)
         assert data.attrs["angles"] == ("unverified" if name == "dt4" else "yes")
 
@@ -226,6 +229,23 @@ def test_a_passive_channel_is_refused_and_the_other_is_read(dt4, made):
     assert [channel.frequency_khz for channel in recording.channels] == [201]
     with pytest.raises(EchodropError, match="is passive"):
         recording.channel(38)
+
+
+def test_what_follows_the_end_mark_is_not_read(dt4, made):
+    records = [*without(split(dt4), 0xFFFE), dt4_tuple(0xFFFE, b"")]
+    assert not open_recording(write(made, [*records, b"left over" * 9])).damaged
+    stale = bytearray(only(records, 0x1D)[-1])
+    put(stale, "I", 10, 10**6)
+    recording = open_recording(write(made, [*records, stale]))
+    assert len(recording.channel(201).time_ns) == 240 and "past the file's end" in said(recording)
+
+
+def test_two_channels_of_one_transducer_have_different_names(dt4, made):
+    records = split(dt4)
+    first, second = only(records, 0x12)
+    second[6:] = first[6:]
+    names = [channel.name for channel in open_recording(write(made, records)).channels]
+    assert names[1] == f"{names[0]} #2"
 
 
 def test_orientation_gives_roll_and_pitch(dt4, made):

@@ -111,3 +111,16 @@ def test_real_boats_at_rest_cover_no_distance(real, name):
         recording.fixes, recording.channels[0].time_ns, nominal_speed_m_s=2
     )
     assert step_m[~nominal].sum() == 0 and nominal.mean() < 0.02
+
+
+@pytest.mark.parametrize(
+    "name", ["ea400/L0103-D20140723-T140847-EA400.raw", "ek80/ek80_no_fil1_38.raw"]
+)
+def test_real_boats_under_way_have_the_speed_that_their_receivers_report(real, name):
+    path = real / "sounders" / name
+    knots = [float(record[16:].split(b",")[5]) for record in split(path) if record[19:22] == b"VTG"]
+    recording = open_recording(path)
+    time_ns = recording.channels[0].time_ns
+    step_m, nominal = along_track(recording.fixes, time_ns, nominal_speed_m_s=9)
+    speed_m_s = step_m[~nominal].mean() / (np.diff(time_ns).mean() / 1e9)
+    assert speed_m_s == pytest.approx(np.mean(knots) * 1852 / 3600, rel=0.03)

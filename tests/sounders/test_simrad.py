@@ -272,7 +272,7 @@ def to_zarr(netcdf):
 def test_a_converted_file_equals_its_raw_file(real, ep, tmp_path, monkeypatch, kind):
     raw, netcdf = tmp_path / "pings.raw", tmp_path / "pings.nc"
     if kind == "EK60":
-        # With a shorter pulse from the middle on, a shorter last ping, and a channel that starts late.
+        # A shorter pulse from the middle on, a shorter last ping, and a channel that starts late.
         records = split(real / TINY_EK60)
         pings = only(records, "RAW0")
         for ping in pings[15:]:

@@ -57,7 +57,7 @@ def distance_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLik
 
 
 def _take(fixes: Fixes, which: NDArray | slice) -> Fixes:
-    return Fixes(*(column[which] for column in fixes))
+    return Fixes(fixes.time_ns[which], fixes.latitude[which], fixes.longitude[which])
 
 
 def _is_jump(start: Fixes, end: Fixes) -> NDArray[np.bool_]:
@@ -193,7 +193,7 @@ class _Track:
         return np.where(unknown, np.nan, np.where(moving, speed, 0))
 
     def place(self, time_ns: NDArray[np.int64]) -> tuple[Floats, Floats, NDArray[np.intp]]:
-        """For each time: the nearest time on a leg, how far past that it is, and the nearest fix."""
+        """For each time: the nearest time on a leg, how far past it, and the nearest fix."""
         at_s = self.seconds(time_ns)
         fix = np.searchsorted((self.time_s[1:] + self.time_s[:-1]) / 2, at_s)
         on_leg_s = np.clip(at_s, self.leg_s[0][fix], self.leg_s[1][fix])
@@ -226,18 +226,21 @@ def positions_at(fixes: Fixes, time_ns: ArrayLike) -> tuple[Floats, Floats]:
 def _ping_durations_s(time_ns: NDArray[np.int64]) -> Floats:
     """The time that each ping, in order, stands for: half of the interval on either side.
 
-    An interval nearly twice as long as is usual around it has lost pings, and counts as a usual one.
+    An interval nearly twice as long as three quarters of those around it has lost pings, and counts
+    as a usual one. Long intervals that are commoner than that are just how the sounder pings.
     """
     if len(time_ns) < 2:
         return np.full(len(time_ns), _LONE_PING_S)
     interval_s = np.diff(time_ns) / 1e9
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(interval_s, 7, mode="reflect"), 15)
-    for start in range(0, len(interval_s), 1 << 16):
-        part = slice(start, start + (1 << 16))
-        # Just above the median, so that long and short intervals in turn are both usual.
-        rank = 8 if len(interval_s) > 7 else 6
-        usual_s = np.sort(around[part], axis=1)[:, rank]
-        interval_s[part] = np.where(interval_s[part] > 1.8 * usual_s, usual_s, interval_s[part])
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(interval_s, 30, mode="reflect"), 61)
+    # A handful of pings shows no habit, so their shorter intervals are the usual ones.
+    ranks = [30, 45] if len(interval_s) > 7 else [25, 25]
+    for start in range(0, len(interval_s), 1 << 14):
+        part = around[start : start + (1 << 14)]
+        shortest_s = min(part[:, 0].min(), part[-1].min())
+        rows = start + np.flatnonzero(part[:, 30] > 1.8 * shortest_s)
+        usual_s, long_s = np.sort(around[rows], axis=1)[:, ranks].T
+        interval_s[rows] = np.where(interval_s[rows] > 1.8 * long_s, usual_s, interval_s[rows])
     interval_s = np.pad(np.minimum(interval_s, LONGEST_DROPOUT_S), 1, mode="edge")
     return (interval_s[1:] + interval_s[:-1]) / 2
 

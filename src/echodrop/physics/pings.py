@@ -38,7 +38,7 @@ class Angles:
 
 @dataclass
 class PingBlock:
-    """Consecutive pings of one channel, made with the same settings.
+    """Consecutive pings of one channel, made with the same settings, whose times rise.
 
     ``power * sv_gain`` is the volume backscattering coefficient [1/m], and ``power * ts_gain``
     is the backscattering cross-section [m2] without beam compensation. A reader starts a new
@@ -60,7 +60,7 @@ class PingBlock:
     ts_gain: NDArray[np.float32]
     angles: Angles | None = None
     roll_deg: NDArray[np.float32] | None = None
-    """At each ping's transmission; None without a motion sensor."""
+    """At each ping's transmission; None without a motion sensor, NaN where it was silent."""
     pitch_deg: NDArray[np.float32] | None = None
 
 

@@ -28,6 +28,10 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
     for rows in (index.fixes, *(channel.pings for channel in index.channels)):
         rows["time_ns"] += round(adjust.clock_offset_s * 1e9)
     notes = [*index.notes, *clock.put_in_order(path, index), *_loss_notes(path, index)]
+    names = [channel.name for channel in index.channels]
+    for place, indexed in enumerate(index.channels):
+        if earlier := names[:place].count(indexed.name):
+            indexed.name += f" #{earlier + 1}"
     channels = [_channel(channel, adjust) for channel in index.channels]
     for channel in channels:
         notes += _setting_notes(path, channel) + _calibration_notes(channel, adjust)

@@ -121,13 +121,15 @@ def _repair(index: FileIndex, channel: ChannelIndex, *, carry: bool) -> tuple[in
     rising = _rising(pings["time_ns"])
     shifts = rising - pings["time_ns"]
     fault_ns = int(pings["time_ns"][np.argmax(shifts != shifts[0])])
-    if carry:
+    others = [other.pings for other in index.channels if carry and other is not channel]
+    theirs = [(rows, _shifts_like(pings, rising, rows)) for rows in others]
+    # A channel that runs steadily through the step shows that the clock itself did not step.
+    if carry and not any(np.ptp(moves) and _is_steady(rows["time_ns"]) for rows, moves in theirs):
         fix_shifts = _shifts_like(pings, rising, index.fixes)
         right = _shift_that_gps_prefers(index.fixes, fix_shifts)
         index.fixes["time_ns"] += fix_shifts - right
-        for other in index.channels:
-            if other is not channel:
-                other.pings["time_ns"] += _shifts_like(pings, rising, other.pings) - right
+        for rows, moves in theirs:
+            rows["time_ns"] += moves - right
         rising -= right
     largest_s = float(np.abs(rising - pings["time_ns"]).max() / _SECOND)
     pings["time_ns"] = rising

@@ -135,7 +135,7 @@ class _Source:
     beam_type: int
 
     def survey(self, pings: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Each ping's samples and data type. Shorter pings and fewer sectors are padded with NaN."""
+        """Each ping's samples and data type. Short pings and few sectors are padded with NaN."""
         counts, stored = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
         for start in range(0, pings, self.rows):
             slab = self.slabs.slab(self.group, self.channel, start, self.rows)
@@ -177,7 +177,9 @@ def _transducer(name: str, beam: Any, vendor: Any) -> Transducer:
     def pair(stem: str) -> Pair:
         return Pair(_value(beam, f"{stem}_alongship"), _value(beam, f"{stem}_athwartship"))
 
-    tables = ("pulse_length", "gain_correction", "sa_correction")
+    def table(key: str) -> list[float]:
+        return np.nan_to_num(vendor[key].values).tolist()
+
     return Transducer(
         simrad.text(name.encode()),
         _value(beam, "frequency_nominal"),
@@ -186,8 +188,10 @@ def _transducer(name: str, beam: Any, vendor: Any) -> Transducer:
         pair("beamwidth_twoway"),
         pair("angle_sensitivity"),
         Pair(*np.nan_to_num(pair("angle_offset"))),
-        *(np.nan_to_num(vendor[table].values).tolist() for table in tables),
-        own_gain_db=float(np.nan_to_num(_value(beam, "gain_correction"))),
+        table("pulse_length"),
+        table("gain_correction"),
+        table("sa_correction"),
+        float(np.nan_to_num(_value(beam, "gain_correction"))),
     )
 
 

@@ -29,7 +29,7 @@ from echodrop.sounders.index import (
 _PING = layout(16, channel=(4, "<u2"), time_ns=(10, "<u4"), words=(14, "<u2"))
 _HEADERS = tuples.HEADER_V2, tuples.HEADER_V3
 _SETTINGS = (
-    *(tuples.SIGNATURE, tuples.HEADER_V1, *_HEADERS),
+    *(tuples.SIGNATURE, tuples.END, tuples.HEADER_V1, *_HEADERS),
     *(tuples.CHANNEL, tuples.EXTENDED_CHANNEL, tuples.PULSE, tuples.XML),
 )
 _REMEDY = "Copy the file again from the sounder, or leave it out."
@@ -120,10 +120,9 @@ class _Reader:
             split = replace(
                 setup, angles=dt4_channel.angle_tables(descriptor, setup.beam, own, info)
             )
-            # Pings from all through the file, one at a time so that little of it is mapped.
-            rows = pings[:: -(-len(pings) // 16)]
-            samples = [tuples.decode(self.path, rows[i : i + 1], split) for i in range(len(rows))]
-            power, angle_bytes = (np.concatenate(part) for part in zip(*samples, strict=True))
+            spread = pings[:: len(pings) // 16 + 1]
+            power, angle_bytes = tuples.decode(self.path, spread, split)
+            assert angle_bytes is not None
             dt4_channel.check_signedness(power, angle_bytes, split)
         except dt4_channel.InconsistentAngles as reason:
             text = (
@@ -180,6 +179,17 @@ class _Reader:
         return ChannelIndex(name, frequency_khz, pings, listed, decode, angles_verified=False)
 
 
+def _before_the_end(path: Path, index: FileIndex, settings: _Settings, records: NDArray) -> NDArray:
+    """The pings that no end tuple precedes, unless a new signature follows it."""
+    places, marks = settings.find(tuples.SIGNATURE, tuples.END, least=0)
+    is_end = np.array([int.from_bytes(mark[:2], "little") == tuples.END for mark in marks])
+    stale = is_end[latest(places, records["place"])]
+    if stale.any():
+        text = f"{path.name}: {stale.sum():,} ping(s) lie past the file's end mark: left out."
+        index.notes.append(Note("warning", text))
+    return records[~stale]
+
+
 def index_file(path: Path, adjust: Adjustments) -> FileIndex:
     """Index a file that opens with a DT4 signature."""
     index, navigation = FileIndex("DT4"), Navigation()
@@ -200,7 +210,7 @@ def index_file(path: Path, adjust: Adjustments) -> FileIndex:
     index.sounder = f"BioSonics, file version {signatures[0][16]}.{signatures[0][17]}"
     reader = _Reader(path, adjust, index, settings, *_headers(path, settings, adjust))
 
-    records = np.concatenate(tables)
+    records = _before_the_end(path, index, settings, np.concatenate(tables))
     word = np.where(records["code"] == tuples.SINGLE_BEAM, 2, 4)
     whole = records["size"] == tuples.SAMPLES + word * records["words"] + tuples.TRAILER
     index.lose(records[~whole])

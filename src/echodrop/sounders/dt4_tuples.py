@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from echodrop.sounders.framing import Framing, map_pings
+from echodrop.sounders.framing import Framing, read_pings
 from echodrop.sounders.index import Samples, Setup
 
 PAYLOAD, TRAILER = 4, 2
@@ -24,26 +24,24 @@ _LARGEST = 0xFFFF + PAYLOAD + TRAILER
 
 
 @njit(cache=True)
-def _u16(data: NDArray, at: int) -> int:  # pragma: no cover
+def _u16(data: NDArray, at: np.int64) -> np.int64:
     return np.int64(data[at]) + 256 * np.int64(data[at + 1])
 
 
 @njit(cache=True)
-def _scan(
-    data: NDArray, limit: int, lost: bool, found: NDArray
-) -> tuple[int, int, bool]:  # pragma: no cover
+def _scan(data: NDArray, limit: int, lost: bool, found: NDArray) -> tuple[np.int64, np.int64, bool]:
     count = at = np.int64(0)
     while at < limit and count < found.shape[1]:
-        size, code, whole = 0, 0, False
+        size, code, whole = np.int64(0), np.int64(0), False
         if at + 6 <= len(data):
             size, code = _u16(data, at) + 6, _u16(data, at + 2)
-            whole = at + size <= len(data) and _u16(data, at + size - 2) == size & 0xFFFF
+            whole = bool(at + size <= len(data) and _u16(data, at + size - 2) == size & 0xFFFF)
         if whole and lost:
             # Weak echoes are small numbers, and pass for a frame by chance. So only a tuple whose
             # length follows from its contents is believed.
-            if code == SINGLE_BEAM or code == DUAL_BEAM or code == SPLIT_BEAM:
+            if code in (SINGLE_BEAM, DUAL_BEAM, SPLIT_BEAM):
                 word = 2 if code == SINGLE_BEAM else 4
-                whole = size >= 18 and size == 18 + word * _u16(data, at + 14)
+                whole = bool(size >= 18 and size == 18 + word * _u16(data, at + 14))
                 # A channel number fits in a byte.
                 whole = whole and data[at + 5] == 0
             else:
@@ -85,7 +83,7 @@ def _expand(
     table: NDArray,
     power: NDArray,
     pairs: NDArray,
-) -> None:  # pragma: no cover
+) -> None:
     """A word whose high byte is 0xFF stands for its low byte plus 2 zeros; so does a short end."""
     # Unsigned, because an index that might be negative costs a test at every sample.
     width, one, step = np.uint64(power.shape[1]), np.uint64(1), np.uint64(stride)
@@ -110,12 +108,14 @@ def _expand(
 
 def decode(path: Path, pings: NDArray, setup: Setup) -> Samples:
     """Ping tuples, whose code is the setup's encoding. Of a dual beam, the narrow one is read."""
-    data, starts = map_pings(path, pings)
     shape = len(pings), int(pings["samples"].max())
     split = setup.angles is not None
     power = np.empty(shape, np.float32)
     # Without angles, one row takes the writes and is thrown away.
     pairs = np.empty(shape if split else (1, shape[1]), np.uint16)
     stride = 1 if setup.encoding == SINGLE_BEAM else 2
-    _expand(data, starts + SAMPLES, starts + pings["size"] - TRAILER, stride, _POWER, power, pairs)
+    sizes = pings["size"] - TRAILER
+    for rows, data, starts in read_pings(path, pings):
+        out = power[rows], pairs[rows] if split else pairs
+        _expand(data, starts + SAMPLES, starts + sizes[rows], stride, _POWER, *out)
     return power, pairs.view(np.uint8).reshape(*shape, 2) if split else None

@@ -15,7 +15,7 @@ from echodrop.sounders import ek80_signal, ek80_xml, nmea, simrad, simrad_equati
 from echodrop.sounders.adjustments import Adjustments
 from echodrop.sounders.ek80_signal import COMPLEX, Filter
 from echodrop.sounders.ek80_xml import Installation, number
-from echodrop.sounders.framing import Window, layout, map_pings, windows
+from echodrop.sounders.framing import Window, layout, read_pings, windows
 from echodrop.sounders.index import (
     ChannelIndex,
     FileIndex,
@@ -154,8 +154,8 @@ class _Reader:
         first, kinds = distinct_rows(which, *stages)
         shapes = np.column_stack([sent["frequency_hz"], sent["pulse_s"], parameter("Slope")])[first]
         lengths_s = [
-            channel.transceiver.effective_pulse_s(*shape, [filters[s[row]] for s in stages])
-            for shape, row in zip(shapes, first, strict=True)
+            channel.transceiver.effective_pulse_s(hz, s, slope, [filters[f[row]] for f in stages])
+            for (hz, s, slope), row in zip(shapes, first, strict=True)
         ]
         sent["effective_pulse_s"] = np.array(lengths_s)[kinds]
 
@@ -192,14 +192,14 @@ def _decode(path: Path, channel: Installation, pings: NDArray, setup: Setup) -> 
     angles = setup.angles is not None
     if not setup.encoding & COMPLEX:
         return simrad.decode_power(path, pings, skip=_RAW3.itemsize, angles=angles)
-    data, starts = map_pings(path, pings)
     kind, values = "<f2" if setup.encoding & COMPLEX_16 else "<f4", 2 * (setup.encoding >> 8 & 7)
     parts = np.zeros((len(pings), int(pings["samples"].max()), values), np.float32)
     with np.errstate(all="ignore"):
-        # A complex ping is so large that a loop costs nothing beside the copy.
-        for row, start, count in zip(parts, starts, pings["samples"].tolist(), strict=True):
-            stored = np.frombuffer(data, kind, count * values, start + _RAW3.itemsize)
-            row[:count] = stored.reshape(count, values)
+        for rows, data, starts in read_pings(path, pings):
+            # A complex ping is so large that a loop costs nothing beside the copy.
+            for row, start, count in zip(parts[rows], starts, pings["samples"][rows], strict=True):
+                stored = np.frombuffer(data, kind, count * values, start + _RAW3.itemsize)
+                row[:count] = stored.reshape(count, values)
         volts, beam_type = parts.view(np.complex64), channel.transducer.beam_type
         return ek80_signal.from_complex(volts, channel.transceiver, beam_type, angles=angles)
 

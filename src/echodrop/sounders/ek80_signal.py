@@ -53,7 +53,7 @@ class Transceiver(NamedTuple):
             rate_hz = _SAMPLE_RATES_HZ.get(self.kind.upper(), 1.5e6)
         if not (4 <= pulse_s * rate_hz <= 2e5 and 0 <= slope <= 0.5001 and 0 < frequency_hz < 1e7):
             return np.nan
-        pulse = np.ones(int(pulse_s * rate_hz + 1e-3))
+        pulse: NDArray = np.ones(int(pulse_s * rate_hz + 1e-3))
         taper = np.hanning(min(round(2 * slope * pulse_s * rate_hz), len(pulse)))
         rising = len(taper) // 2
         pulse[:rising] = taper[:rising]
@@ -69,7 +69,7 @@ class Transceiver(NamedTuple):
 
 
 def encoding(stored: NDArray, beam_type: int) -> NDArray[np.int64]:
-    """A ping's data type with its `ANGLES` bit set if angles can be had: stored, or from sectors."""
+    """A ping's data type with `ANGLES` set if angles are stored, or follow from its sectors."""
     stored = stored.astype(np.int64)
     sectors = 3 if beam_type == THREE_SECTORS[0] else 4
     derived = np.where((stored >> 8) & 7 == sectors, ANGLES, 0)
@@ -115,7 +115,7 @@ def signal_notes(
     if transceiver.wideband and not filtered:
         text = (
             f'"{name}": the file lacks its receiver\'s filters, so the effective pulse length is '
-            "that of the pulse as sent. Sv may be a few tenths of a dB too low."
+            "that of the pulse as sent. Sv may be off by a few tenths of a dB."
         )
         notes.append(Note("warning", text))
     if (encodings & COMPLEX).any():

@@ -1,13 +1,13 @@
 """Walks a file of length-framed records, and finds its way again after damage.
 
-The file is mapped a window at a time, so that memory does not grow with its size.
+The file is mapped or read a piece at a time, so that memory does not grow with its size.
 """
 
 import mmap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,11 +16,19 @@ from numpy.typing import NDArray
 from echodrop.errors import EchodropError
 from echodrop.sounders.index import FileIndex
 
-WINDOW_BYTES = 32 << 20
+_WINDOW_BYTES = 32 << 20
 _WINDOW_RECORDS = 1 << 16
+_PIECE_BYTES = 1 << 19
 
 
-def map_bytes(path: Path, start: int, stop: int) -> NDArray[np.uint8]:
+def _unreadable(path: Path, start: int, problem: object) -> EchodropError:
+    return EchodropError(
+        f"{path}: could not be read at byte {start:,} ({problem}). "
+        "Check that it was not moved or changed while in use, and try again."
+    )
+
+
+def _map_bytes(path: Path, start: int, stop: int) -> NDArray[np.uint8]:
     """Part of a file, read-only. It is unmapped when the array is dropped."""
     skip = start % mmap.ALLOCATIONGRANULARITY
     try:
@@ -28,18 +36,30 @@ def map_bytes(path: Path, start: int, stop: int) -> NDArray[np.uint8]:
             size, offset = stop - start + skip, start - skip
             mapped = mmap.mmap(file.fileno(), size, offset=offset, access=mmap.ACCESS_READ)
     except (OSError, ValueError) as error:
-        raise EchodropError(
-            f"{path}: could not be read at byte {start:,} ({error}). "
-            "Check that it was not moved or changed while in use, and try again."
-        ) from None
+        raise _unreadable(path, start, error) from None
     return np.frombuffer(mapped, np.uint8, offset=skip)
 
 
-def map_pings(path: Path, pings: NDArray) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    """The bytes that hold some pings, and where each ping's record starts in them."""
-    start = int(pings["place"][0])
-    stop = int(pings["place"][-1]) + int(pings["size"][-1])
-    return map_bytes(path, start, stop), pings["place"] - start
+def read_pings(path: Path, pings: NDArray) -> Iterator[tuple[slice, NDArray, NDArray]]:
+    """Pings a few at a time: which rows, their bytes, and where each record starts in those.
+
+    One buffer serves, small enough to stay in the processor's cache until it is decoded.
+    """
+    starts, ends = pings["place"].copy(), pings["place"] + pings["size"]
+    buffer = np.empty(max(_PIECE_BYTES, int(pings["size"].max())), np.uint8)
+    first = 0
+    try:
+        with path.open("rb") as file:
+            while first < len(pings):
+                rows = slice(first, int(ends.searchsorted(starts[first] + len(buffer), "right")))
+                data = buffer[: ends[rows.stop - 1] - starts[first]]
+                file.seek(starts[first])
+                if file.readinto(data.data) < len(data):
+                    raise _unreadable(path, starts[first], "it has become shorter")
+                yield rows, data, starts[rows] - starts[first]
+                first = rows.stop
+    except OSError as error:
+        raise _unreadable(path, starts[first], error.strerror) from None
 
 
 def layout(size: int, **fields: tuple[int, str]) -> np.dtype:
@@ -99,7 +119,7 @@ class Window:
 class Framing(NamedTuple):
     """How a format frames its records."""
 
-    scan: Callable[..., tuple[int, int, bool]]
+    scan: Callable[..., tuple[Any, Any, bool]]
     """Compiled: (data, limit, lost, found) -> the count, where it stopped, and `lost` there.
 
     It writes the start, size and code of the records that start before `limit` into the rows of
@@ -118,9 +138,9 @@ def windows(path: Path, framing: Framing, index: FileIndex) -> Iterator[Window]:
     base = end = 0
     lost = closed = False
     while base < file_size:
-        data = map_bytes(path, base, min(base + WINDOW_BYTES + framing.largest, file_size))
+        data = _map_bytes(path, base, min(base + _WINDOW_BYTES + framing.largest, file_size))
         found = np.empty((3, _WINDOW_RECORDS), np.int64)
-        count, stop, lost = framing.scan(data, min(WINDOW_BYTES, len(data)), lost, found)
+        count, stop, lost = framing.scan(data, min(_WINDOW_BYTES, len(data)), lost, found)
         if count:
             window = Window(data, base, *found[:, :count])
             ends = np.append(end, base + window.starts + window.sizes)
@@ -130,7 +150,7 @@ def windows(path: Path, framing: Framing, index: FileIndex) -> Iterator[Window]:
             yield window
         base += stop
     if end < file_size and not closed:
-        tail = map_bytes(path, end, min(end + WINDOW_BYTES, file_size))
+        tail = _map_bytes(path, end, min(end + _WINDOW_BYTES, file_size))
         # A power cut can leave zeros where the disk had made room for more.
         unwritten = not tail[16:].any()
         claimed = 0 if unwritten else framing.claimed_size(tail[:16].tobytes())

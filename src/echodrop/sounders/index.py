@@ -133,6 +133,8 @@ def new_pings(records: NDArray) -> NDArray:
     pings["roll_deg"] = pings["pitch_deg"] = np.nan
     for name in set(PING.names or ()) & set(records.dtype.names or ()):
         pings[name] = records[name]
+    impossible = ~((np.abs(pings["roll_deg"]) <= 180) & (np.abs(pings["pitch_deg"]) <= 180))
+    pings["roll_deg"][impossible] = pings["pitch_deg"][impossible] = np.nan
     return pings
 
 

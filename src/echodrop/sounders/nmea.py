@@ -27,9 +27,7 @@ _WANTED = np.array([_tag(kind) for kind in (*_POSITIONS, *_ATTITUDES)])
 
 
 @njit(cache=True)
-def _split(
-    data: NDArray, starts: NDArray, stops: NDArray, wanted: NDArray, found: NDArray
-) -> int:  # pragma: no cover
+def _split(data: NDArray, starts: NDArray, stops: NDArray, wanted: NDArray, found: NDArray) -> int:
     """Write a row for each wanted sentence: its record, its tag, its numbers, then its letters."""
     count = 0
     for record in range(len(starts)):
@@ -49,9 +47,10 @@ def _split(
             count += 1
             for i in range(_FIELDS):
                 row[2 + i], row[2 + _FIELDS + i] = np.nan, 0.0
-            field, checksum, digits, number, scale, point = 0, 0, 0, 0.0, 1.0, False
+            field, digits, number, scale, point = 0, 0, 0.0, 1.0, False
+            checksum = np.int64(0)
             while True:
-                byte = np.int64(data[at]) if at < stop else 0
+                byte = np.int64(data[at] if at < stop else 0)
                 ended = byte == 42 or byte == 36 or byte < 32  # * or $
                 if ended or byte == 44:
                     if field < _FIELDS and digits and row[2 + _FIELDS + field] == 0:
@@ -158,7 +157,7 @@ def merge(parts: list[Sentences]) -> Sentences:
 def best_source(fixes: NDArray) -> NDArray:
     """The fixes of one talker and sentence, and others' only where it falls silent.
 
-    Two antennas lie metres apart, and one sentence is rounded more than another: mixed, they zigzag.
+    Two antennas lie metres apart, and sentences are rounded differently: mixed, they zigzag.
     """
     sources = np.unique(fixes["source"])
     if len(sources) < 2:

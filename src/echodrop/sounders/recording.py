@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from echodrop.errors import EchodropError, Note, some
 from echodrop.physics.pings import Angles, Fixes, PingBlock
 from echodrop.sounders.adjustments import same_frequency
-from echodrop.sounders.framing import WINDOW_BYTES
 from echodrop.sounders.index import ChannelIndex, Refusal, Setup
 
 BLOCK_SAMPLES = 1 << 20
@@ -84,7 +83,7 @@ class Recording:
         raise EchodropError(f"{self.path} has no channel{wanted}. It has: {held or 'none'}.")
 
     def blocks(self, channel: Channel, *, max_samples: int = BLOCK_SAMPLES) -> Iterator[PingBlock]:
-        """A channel's pings in order, in blocks of at most `max_samples` samples, or of one ping."""
+        """A channel's pings in order, in blocks of up to `max_samples` samples, or of one ping."""
         pings = channel.index.pings
         changes = np.flatnonzero(np.diff(pings["setup"])) + 1
         for start, end in pairwise([0, *changes.tolist(), len(pings)]):
@@ -98,11 +97,10 @@ class Recording:
 
 
 def _fill(pings: NDArray, max_samples: int) -> NDArray:
-    """As many of the first pings as one block holds, and as one window of the file."""
+    """As many of the first pings as one block holds."""
     pings = pings[: max(max_samples // int(pings["samples"][0]), 1)]
     held = np.maximum.accumulate(pings["samples"]) * np.arange(1, len(pings) + 1)
-    fits = (held <= max_samples) & (pings["place"] - pings["place"][0] < WINDOW_BYTES)
-    return pings[: max(int(fits.sum()), 1)]
+    return pings[: max(int((held <= max_samples).sum()), 1)]
 
 
 def _block(

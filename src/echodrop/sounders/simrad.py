@@ -8,7 +8,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from echodrop.sounders import nmea
-from echodrop.sounders.framing import Framing, Window, layout, map_pings
+from echodrop.sounders.framing import Framing, Window, layout, read_pings
 from echodrop.sounders.index import LATEST_NS, Samples
 
 BODY = 16
@@ -26,20 +26,18 @@ def code(kind: str) -> int:
 
 
 @njit(cache=True)
-def _u32(data: NDArray, at: int) -> int:  # pragma: no cover
-    value = 0
+def _u32(data: NDArray, at: np.int64) -> np.int64:
+    value = np.int64(0)
     for i in range(4):
         value |= np.int64(data[at + i]) << (8 * i)
     return value
 
 
 @njit(cache=True)
-def _scan(
-    data: NDArray, limit: int, lost: bool, found: NDArray
-) -> tuple[int, int, bool]:  # pragma: no cover
+def _scan(data: NDArray, limit: int, lost: bool, found: NDArray) -> tuple[np.int64, np.int64, bool]:
     count = at = np.int64(0)
     while at < limit and count < found.shape[1]:
-        size = 0
+        size = np.int64(0)
         # A type is three capitals and a digit.
         if at + BODY <= len(data) and 48 <= data[at + 7] <= 57:
             size = _u32(data, at) + 8
@@ -96,7 +94,7 @@ _WATTS = _watts_table()
 @njit(cache=True)
 def _unpack(
     data: NDArray, starts: NDArray, counts: NDArray, watts: NDArray, power: NDArray, pairs: NDArray
-) -> None:  # pragma: no cover
+) -> None:
     for ping in range(len(starts)):
         count, start, row = counts[ping], starts[ping], power[ping]
         codes = data[start : start + 2 * count].view(np.uint16)
@@ -114,10 +112,11 @@ def _unpack(
 
 def decode_power(path: Path, pings: NDArray, *, skip: int, angles: bool) -> Samples:
     """Datagrams that hold, after `skip` bytes, 16-bit power and then pairs of angle bytes."""
-    data, starts = map_pings(path, pings)
     shape = len(pings), int(pings["samples"].max())
     power = np.empty(shape, np.float32)
     pairs = np.empty(shape if angles else (0, 0), np.uint16)
-    _unpack(data, starts + skip, pings["samples"].astype(np.int64), _WATTS, power, pairs)
+    counts = pings["samples"].astype(np.int64)
+    for rows, data, starts in read_pings(path, pings):
+        _unpack(data, starts + skip, counts[rows], _WATTS, power[rows], pairs[rows])
     # Athwartship is stored first.
     return power, pairs.view(np.uint8).reshape(*shape, 2)[..., ::-1] if angles else None

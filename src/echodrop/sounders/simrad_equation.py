@@ -301,7 +301,7 @@ def sounder_notes(sounder: str) -> list[Note]:
     if not sounder.startswith(("ES60", "ES70")):
         return []
     text = (
-        "ES60 and ES70 sounders can add a triangle wave of ±0.5 dB to their power, over 2721 pings. "
+        "ES60 and ES70 sounders can add a triangle wave of ±0.5 dB to power, over 2721 pings. "
         "It is not removed: it averages out over a survey, but not over a calibration."
     )
     return [Note("warning", text)]
