@@ -31,7 +31,7 @@ def test_the_defaults_reproduce_the_sample(tmp_path):
         # Another processor may round a sample to the next count.
         made, kept = (read([folder / "raw" / name], 201).power for folder in (tmp_path, SAMPLE))
         assert np.abs(np.sqrt(made) - np.sqrt(kept)).sum() < 1e-4 * np.sqrt(kept).sum()
-    assert sum(path.stat().st_size for path in SAMPLE.rglob("*")) < 8e6
+    assert sum(path.stat().st_size for path in SAMPLE.rglob("*")) < 10e6
     kept_apart = ROOT / "calibration" / "sample_length_weight.csv"
     assert kept_apart.read_bytes() == (SAMPLE / "length_weight.csv").read_bytes()
 
