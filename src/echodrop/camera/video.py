@@ -75,7 +75,7 @@ class Video:
 
 
 def shared_frames(videos: list[Video], offset_frames: int) -> range:
-    """The first video's frames that the second, if any, has too: its own are later by the offset."""
+    """The first video's frames that a second one has too, under numbers higher by the offset."""
     left, right = videos[0], videos[-1]
     if len(videos) == 1 and offset_frames:
         raise EchodropError("--offset-frames is for a pair. Name both videos, or leave it out.")
