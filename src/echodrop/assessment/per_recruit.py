@@ -226,6 +226,12 @@ def _yield_notes(points: pd.DataFrame, asymptotic_kg: float | None) -> list[Note
             notes.append(Note("gap", f"There is no {name} at this length of entry: {why}."))
     if not asymptotic_kg:
         notes.append(Note("gap", "Pauly's approximation and yield in kg need weight_a."))
+    elif (times := rows.at["Pauly", "yield_over_b0"] / rows.at["Gulland", "yield_over_b0"]) > 2:
+        text = (
+            f"Pauly's MSY, which rests on weight alone, is {times:.1f} times Gulland's: "
+            "too high for fish this long-lived."
+        )
+        notes.append(Note("warning", text))
     if low := list(rows.index[rows["spawning_ratio"] < LEAST_SPAWNING_RATIO - 1e-6]):
         text = (
             f"Spawning biomass is under 20% of unfished at {', '.join(low)}: recruitment may fail."

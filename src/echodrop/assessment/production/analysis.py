@@ -136,7 +136,8 @@ def assess(
     peeled = variants.peels(model.stock, retrospective)
     scenarios = variants.sensitivities(model.stock, sensitivity)
     require_sampler()
-    total, fitted, unsettled = 1 + len(peeled) + len(scenarios), 0, []
+    total = 1 + len(peeled) + sum(stock is not model.stock for stock in scenarios.values())
+    fitted, unsettled = 0, []
 
     def run(name: str, stock: Stock) -> Assessment:
         nonlocal fitted

@@ -174,10 +174,8 @@ def _absolute(index: Index, settings: IndexTable, unit: str | None, reading: Rea
 def _finished(
     index: Index, settings: IndexTable, years: np.ndarray, unit: str | None, reading: Reading
 ) -> Index:
-    place = (
-        f'{reading.file(settings.file) if settings.file else reading.path}: the index "{index.name}"'
-        f'{reading.file(settings.file) if settings.file else reading.path}: the index "{index.name}"'
-    )
+    source = reading.file(settings.file) if settings.file else reading.path
+    place = f'{source}: the index "{index.name}"'
     if len(outside := np.setdiff1d(index.years, years)):
         raise EchodropError(
             f"{place} has {some(outside)}, outside the catch years, {years[0]} to {years[-1]}. "

@@ -64,13 +64,15 @@ def _each_b20(stock: Stock) -> dict[str, Stock]:
             'The sensitivity "b20" needs an [[index]] read from runs, '
             "with a b20.csv in each folder."
         )
-    return {
-        f"b20 {name}": replace(
-            stock,
-            indices=tuple(replace(i, values=i.by_b20.get(name, i.values)) for i in stock.indices),
-        )
-        for name in names
-    }
+    return {f"b20 {name}": _under_b20(stock, name) for name in names}
+
+
+def _under_b20(stock: Stock, name: str) -> Stock:
+    """The stock itself, which needs no refit, if this is the b20 that its surveys used."""
+    pairs = [(index, index.by_b20.get(name, index.values)) for index in stock.indices]
+    if all(np.allclose(index.values, values, rtol=1e-9, atol=0) for index, values in pairs):
+        return stock
+    return replace(stock, indices=tuple(replace(index, values=values) for index, values in pairs))
 
 
 _FAMILIES: dict[str, Callable[[Stock], dict[str, Stock]]] = {
