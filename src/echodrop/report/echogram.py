@@ -97,10 +97,10 @@ def draw_echogram(
     plot = canvas.pixels[box.top : box.top + box.height, box.left : box.left + box.width]
     _paint_echoes(plot, looks, overlay, axes)
     thickness = 1 if compact else 2
+    _paint_schools(plot, overlay, axes, thickness)
     _paint_line(plot, overlay.surface_range_m, axes, INDEX["line"], thickness)
     _paint_line(plot, overlay.line_range_m, axes, INDEX["line"], thickness)
     _paint_line(plot, overlay.seabed_range_m, axes, INDEX["ink"], thickness)
-    _paint_schools(plot, overlay, axes, thickness)
     _paint_fish(plot, overlay, axes, box.ring)
     _paint_strip(canvas, overlay, axes, box)
     canvas.frame(box.left, box.top, box.width, box.height)
