@@ -1,4 +1,4 @@
-"""The analyst's word: calibrations, seabed lines and regions."""
+"""The analyst's word: seabed lines and regions."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from echodrop.errors import Note
 from echodrop.physics.pings import Line, Region
-from echodrop.sounders import Adjustments, Channel
+from echodrop.sounders import Channel
 from echodrop.survey.sounder_settings import PlatformKeys
 
 
@@ -27,10 +27,3 @@ class Edits:
 
 def load_edits(keys: PlatformKeys, folder: Path) -> tuple[Edits, list[Path], list[Note]]:
     return Edits(), [], []
-
-
-def load_adjustments(
-    keys: PlatformKeys, folder: Path
-) -> tuple[Adjustments, list[Path], list[Note]]:
-    names = ("clock_offset_s", "sound_speed_m_s", "water", "dt4_range_correction")
-    return Adjustments(**{name: getattr(keys, name) for name in names}), [], []

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from echodrop.errors import Note
 from echodrop.sounders import Adjustments
-from echodrop.survey.edits import Edits, load_adjustments, load_edits
+from echodrop.survey.calibrations import load_adjustments
+from echodrop.survey.edits import Edits, load_edits
 from echodrop.survey.sounder_settings import PlatformKeys
 
 

@@ -92,7 +92,8 @@ def load_project(path: Path) -> Project:
         estimation = file.estimation.model_copy(update={"acoustic_species": file.acoustic_species})
         file = file.model_copy(update={"estimation": estimation})
     project = Project(path, file, [], [path], [], [])
-    _load_platforms(project)
+    if not file.echoview:
+        _load_platforms(project)
     _check_b20(project)
     project.strata = project.read("strata", read_strata)
     project.transects = project.read("transects", read_transects)

@@ -7,6 +7,7 @@ import pandas as pd
 from echodrop.errors import Note
 from echodrop.report.content import SurveyReport
 from echodrop.survey.batch import Machine
+from echodrop.survey.habitat.layers import write_layers
 from echodrop.survey.netcdf import global_attributes, write_results
 from echodrop.survey.pictures import transect_pictures
 from echodrop.survey.process import write_acoustics
@@ -43,6 +44,7 @@ def write_run(
         for title, table in tables.items():
             outputs.csv(f"{title}.csv", table)
         write_results(tables, outputs.path("results.nc"), attributes)
+        write_layers(analysis, tables, outputs)
         found = {"schools": evidence.located(sounding.schools), "fish": evidence.fish}
         write_acoustics(outputs, sounding, found, attributes, machine)
         pictures = transect_pictures(evidence, machine)

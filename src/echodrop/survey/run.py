@@ -20,7 +20,9 @@ from echodrop.estimation import (
     uncertainty,
 )
 from echodrop.survey.batch import FileWork, Machine
+from echodrop.survey.checks import check_project
 from echodrop.survey.evidence import Evidence, gather
+from echodrop.survey.habitat.cutting import cut_transects
 from echodrop.survey.passes import PassResult, estimate_one
 from echodrop.survey.paths import relative
 from echodrop.survey.project import Project, load_project
@@ -92,6 +94,7 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def open_survey(path: Path, machine: Machine, **options: str | None) -> Project:
     """A checked survey, with the command's own choices in place of its file's."""
     project = load_project(path)
+    check_project(project, machine)
     if project.problems:
         raise EchodropError(*project.problems)
     given = {key: value for key, value in options.items() if value is not None}
@@ -113,9 +116,11 @@ def analyse(
     sounding = sound(
         project.platforms, acoustics.of_samples(), project.folder, machine, integrate_khz=khz
     )
+    chosen = project.transects[project.transects["pass"].isin(names)]
+    stretches, cut_notes = cut_transects(project, chosen, sounding.pings)
     evidence = gather(
         sounding,
-        project.transects[project.transects["pass"].isin(names)],
+        stretches,
         integrate_khz=khz,
         count_khz=acoustics.count_khz,
         minimum_ts_db=minimum_ts_db(counted, shortest_cm) if counted else float("-inf"),
@@ -123,7 +128,7 @@ def analyse(
     passes = [
         estimate_one(project, evidence, n, b20=integrated, b20_counted=counted) for n in names
     ]
-    notes = project.notes + sounding.notes + evidence.notes
+    notes = project.notes + sounding.notes + cut_notes + evidence.notes
     if b20 is not None and project.b20(khz).by_species and not integrated.by_species:
         notes.append(Note("warning", "--b20 replaces the survey file's values for species too."))
     notes += by_pass({one.name: one.notes for one in passes})

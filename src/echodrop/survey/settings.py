@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from echodrop.camera import CameraSettings, DownCamera
 from echodrop.estimation import EstimationSettings, UncertaintySettings
 from echodrop.sounders import same_frequency
+from echodrop.survey.exports.settings import EchoviewExports
 from echodrop.survey.sounder_settings import Names, PlatformKeys, ProcessSettings, Strict
 from echodrop.tables import TableOptions, fold_name
 
@@ -59,6 +60,9 @@ class SurveyFile(Strict):
     )
     acoustics: Acoustics = Field(Acoustics(), description="Sounder files and their processing.")
     platform: list[PlatformTable] = Field([], description="One for each boat, if several.")
+    echoview: EchoviewExports | None = Field(
+        None, description="Echoview exports, in place of sounder files."
+    )
     tables: Tables = Field(description="The survey's tables.")
     mapping: dict[TableName, TableOptions] = Field(
         {}, description="How to read each table that has a team's own names or codes."
@@ -99,8 +103,10 @@ class SurveyFile(Strict):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if bool(self.acoustics.files) == bool(self.platform):
-            raise ValueError("give `files` under [acoustics], or a [[platform]] for each boat")
+        if sum(map(bool, (self.acoustics.files, self.platform, self.echoview))) != 1:
+            raise ValueError(
+                "give one of `files` under [acoustics], a [[platform]] for each boat, or [echoview]"
+            )
         names = [fold_name(platform.name) for platform in self.platform]
         for platform in self.platform:
             if names.count(fold_name(platform.name)) > 1:

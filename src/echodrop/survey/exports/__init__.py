@@ -1,0 +1,1 @@
+"""Echoview exports, in place of raw files."""

@@ -1,0 +1,1 @@
+"""Strata from habitat polygons, and results as map layers."""
