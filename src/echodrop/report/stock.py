@@ -113,7 +113,6 @@ _LAYOUTS: dict[str, _Layout] = {
     },
     "sensitivity": {
         "scenario": ("Scenario", str),
-        "converged": ("Converged", _yes),
         "K": ("K", amount),
         "MSY": ("MSY", amount),
         **_STATUS,
@@ -159,7 +158,10 @@ def _settings(value: Any, key: str = "") -> list[tuple[str, str]]:
 
 def write_stock_report(results: StockResults, path: Path) -> None:
     """Write one HTML file that needs no network."""
-    tables, unit = results.tables, f" ({results.unit})" if results.unit else ""
+    tables, unit = dict(results.tables), f" ({results.unit})" if results.unit else ""
+    if (refits := tables.get("sensitivity")) is not None:
+        marks = np.where(refits["converged"], "", " (NOT CONVERGED)")
+        tables["sensitivity"] = refits.assign(scenario=refits["scenario"] + marks)
     shown = {
         name: _table(tables[name], layout) for name, layout in _LAYOUTS.items() if name in tables
     }

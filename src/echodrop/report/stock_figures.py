@@ -135,7 +135,9 @@ def fits_figure(figure: Figure, fits: pd.DataFrame) -> None:
             linewidth=0.7,
         )
         fit.plot(part["year"], part["observed"], "o", color="0.15", markersize=3)
-        fit.set_ylim(0, None)
+        fit.set_ylim(0, 1.05 * fit.get_ylim()[1])
+        reach = 1.1 * max(part["residual"].abs().max(), part["log_sd"].max())
+        errors.set_ylim(-reach, reach)
         fit.set_title(str(name)[:40])
         errors.vlines(part["year"], 0, part["residual"], color=BLUE)
         errors.plot(part["year"], part["residual"], "o", color=BLUE, markersize=3)
