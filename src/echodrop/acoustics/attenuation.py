@@ -58,7 +58,10 @@ def find_attenuated(
     water_drop_db = _drop_db(water_db)
     drop_db = np.where(no_seabed, water_drop_db, _drop_db(seabed_db))
     scatter_db = np.nan_to_num(_scatter_db(level_db), nan=3.0)
-    dip = drop_db > np.clip(1.5 * scatter_db, 0.6 * least_db, least_db)
+    tail_drop_db = _drop_db(tail_db)
+    dip = np.fmax(drop_db, (drop_db + tail_drop_db) / 2) > np.clip(
+        1.5 * scatter_db, 0.6 * least_db, least_db
+    )
     starts, stops = runs_of(dip)
     if not len(starts):
         return dip
@@ -70,15 +73,23 @@ def find_attenuated(
     def beside(values: Floats) -> Floats:
         return np.stack([shifted(values, 1)[starts], shifted(values, -1)[stops - 1]])
 
+    def step_db(values: Floats) -> Floats:
+        """The mean of the fall into each run and the rise out of it."""
+        into, out = beside(values) - np.stack([values[starts], values[stops - 1]])
+        return (np.fmax(into, out) + np.fmin(into, out)) / 2
+
     depth_db, water_depth_db, tail_depth_db = (
-        over_runs(np.nan_to_num(drop)) / pings
-        for drop in (drop_db, water_drop_db, _drop_db(tail_db))
+        over_runs(np.nan_to_num(drop)) / pings for drop in (drop_db, water_drop_db, tail_drop_db)
     )
     half_db = np.maximum(0.5 * depth_db, 0.6 * least_db)
     confirmed = (water_depth_db > half_db) & ~no_seabed[starts]
-    steps_db = beside(level_db) - np.stack([level_db[starts], level_db[stops - 1]])
-    sudden = (np.fmin(*steps_db) > 0.6 * depth_db) & (pings <= _LONGEST_UNCONFIRMED)
-    deviations = np.select([confirmed, tail_depth_db > half_db], [2.0, 3.5], 6.0)
+    with_tail = tail_depth_db > half_db
+    steps_db = np.where(with_tail, (step_db(level_db) + step_db(tail_db)) / 2, step_db(level_db))
+    short = (pings <= _LONGEST_UNCONFIRMED) | np.isnan(water_db[starts])
+    sudden = (steps_db > 0.55 * depth_db) & short
+    # A peak fades by chance, but seldom together with the water or its own tail.
+    deviations = np.select([confirmed, with_tail], [2.0, 2.5], 6.0)
+    evidence_db = np.where(with_tail & ~confirmed, (depth_db + tail_depth_db) / 2, depth_db)
     # Patches of ground last for several pings, so only the water can vouch for a long, slight dip.
     apart = np.where(confirmed, pings, np.minimum(pings, 2))
     chance_db = np.minimum(scatter_db[starts], _MOST_SCATTER_DB) * (
@@ -87,6 +98,6 @@ def find_attenuated(
     # Attenuation weakens a school with the seabed. Over a shadow the school is at its strongest.
     fish_sa = over_runs(water_sa) / pings
     shadow = (fish_sa > _SHADOWING_SA) & (fish_sa > 0.8 * np.fmax(*beside(water_sa)))
-    deep = depth_db > np.maximum(chance_db, least_db)
+    deep = evidence_db > np.maximum(chance_db, least_db)
     rejected = deep & (confirmed | sudden) & ~shadow & (pings <= _LONGEST_RUN)
     return mask_of(starts[rejected], stops[rejected], len(dip))

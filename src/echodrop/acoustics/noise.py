@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from echodrop.acoustics.coarse import Cells, Grid, Ints, Table
+from echodrop.acoustics.coarse import Cells, Grid, Ints, Table, cell_sums
 from echodrop.acoustics.prepare_settings import CleaningSettings
 from echodrop.acoustics.windows import Floats, running_mean, running_median, running_quantile
 from echodrop.physics.pings import PingBlock
@@ -38,7 +38,11 @@ def measure_floor(cells: Cells, counts: Ints, grid: Grid) -> Table:
     first = int(grid.cell_at(grid.pulse_m + 1.0)) + 1
     _floor(cells, counts, first, 1 / grid.cell_gain(cells.shape[1]), floor, span)
     near_m, far_m = grid.range_of(span).T
-    return {"floor": floor, "flat": (floor > 0) & (far_m > 2.3 * np.abs(near_m))}
+    # Noise is also heard just under the transducer, where a school leaves a gap.
+    top = np.full(len(cells), grid.cell_at(1.4))
+    under = cell_sums(cells, top, top + 2)[0] / 2
+    heard = 8 * under > floor * grid.range_gain(grid.range_of(top[:1] + 1))
+    return {"floor": floor, "under": under, "flat": heard & (far_m > 2.3 * np.abs(near_m))}
 
 
 @njit(cache=True, fastmath=True)
@@ -112,12 +116,37 @@ def judge_noise(
         # A school can lift the floor, but is not flat in power, and leaves some water clear.
         usual = running_quantile(clearest, pings, pings, 0.3)
         filled = (clearest > np.maximum(jump * usual, too_loud)) & (line_m > _TALLEST_SCHOOL_M)
+        filled &= table["under"] > too_loud
         transient = raised & (flat | filled)
+    transient |= _crosses_seabed(table, line_m, grid, settings)
     steady = np.where(transient, np.nan, floor)
     is_noise = running_mean(np.where(transient, np.nan, flat), _BACKGROUND_PINGS) > 0.5
     background = np.where(is_noise, running_median(steady, _BACKGROUND_PINGS), 0)
     loud = background * gain > too_loud
     return NoiseLevels(np.where(background * gain < _LOUDEST, background, 0), transient, loud)
+
+
+def _crosses_seabed(
+    table: Table, line_m: Floats, grid: Grid, settings: CleaningSettings
+) -> NDArray[np.bool_]:
+    """Noise that began partway through a ping: one power from above the seabed to far below it."""
+    last, end = grid.cell_at(line_m), grid.cell_at(table["end_m"])
+
+    def power(stop: Ints, cells: int) -> Floats:
+        total = cell_sums(table["cells"], stop - cells, stop)[0]
+        return total / cells / grid.range_gain(grid.range_of(stop - cells / 2))
+
+    low = power(last, 7)
+    found = (low * grid.range_gain(line_m) > 10 ** (settings.max_noise_sv_db / 10)) & (
+        end > last + 7
+    )
+    if found.any():
+        bands = np.stack([power(last - 7, 7), low, power(end - 2, 2), power(end, 2)])
+        found &= bands.max(axis=0) < 5 * bands.min(axis=0)
+    if found.any():
+        usual = running_quantile(bands[3], _TRANSIENT_PINGS, _TRANSIENT_PINGS, 0.5)
+        found &= bands[3] > 8 * 10 ** (settings.transient_db / 10) * usual
+    return found
 
 
 def subtract_background(

@@ -21,7 +21,7 @@ _TALL_M = 5.0  # taller than a school that is one or two pings long
 _THIN_PULSES = 2.0
 _THIN_EXTRA_DB = 5.0
 _STRONGEST_FISH = 10 ** (-22 / 10)  # m2
-_SCHOOL = 10 ** (-56 / 10)
+_SCHOOL, _DENSEST_SCHOOL = 10 ** (-56 / 10), 10 ** (-30 / 10)
 _STEADY_DEG = 1.5
 
 
@@ -103,9 +103,9 @@ def _find_spikes(
         while loud and cell < stop[k]:
             if own[cell] > max(ratio * level[cell], np.float32(_FAINTEST)):
                 start, end = cell, cell + 1
-                while start > done and own[start - 1] > max(3 * level[start - 1], own[cell] / 300):
+                while start > done and own[start - 1] > max(2 * level[start - 1], own[cell] / 300):
                     start -= 1
-                while end < stop[k] and own[end] > max(3 * level[end], own[cell] / 300):
+                while end < stop[k] and own[end] > max(2 * level[end], own[cell] / 300):
                     end += 1
                 found.append((k, start, end))
                 cell = done = end
@@ -127,14 +127,15 @@ def _could_be_fish(
     own, beside = _levels(table["cells"], spikes)
     height_m = (spikes.stop - spikes.first) * grid.cell_m
     range_m = np.maximum(grid.range_of((spikes.first + spikes.stop) / 2), 1)
-    # Next to a tall spike there may be another. Next to a short one, it is more likely fish.
-    level = np.where(height_m < _TALL_M, beside[:, 1:3].max(axis=1), np.sort(beside, axis=1)[:, 2])
+    level = np.sort(beside, axis=1)[:, 2]
     excess_db = 10 * np.log10(own / np.maximum(level, 1e-20))
-    # A fish on the axis is this much weaker in the next ping, by the beam pattern.
+    twin = 4 * beside.max(axis=1) > own
+    # A fish on the axis is this much weaker in the quiet pings, by the beam pattern.
     along_m = table["along_mm"][np.column_stack([spikes.row, spikes.neighbours[:, 1:3]])] / 1000
-    away_m = np.abs(along_m[:, 1:] - along_m[:, :1]).max(axis=1)
+    away_m = np.abs(along_m[:, 1:] - along_m[:, :1]).max(axis=1) * np.where(twin, 1.5, 1)
     fading_db = 6 * (away_m / (range_m * grid.half_width_rad)) ** 2
-    excess_db -= np.where(height_m < _TALL_M, fading_db, 0)
+    small_school = twin & (own < _DENSEST_SCHOOL * (spikes.stop - spikes.first))
+    excess_db -= np.where(height_m < _TALL_M, np.where(small_school, np.inf, fading_db), 0)
 
     fish = excess_db < settings.impulse_db
     doubt = np.flatnonzero(~fish & (height_m < _TALL_M))

@@ -31,7 +31,7 @@ from echodrop.acoustics.prepare_lines import draw_lines
 from echodrop.acoustics.prepare_settings import CleaningSettings, PrepareSettings
 from echodrop.acoustics.prepared import FILTERS, NASC_PER_SA, Flag, Prepared
 from echodrop.acoustics.seabed_edge import measure_rungs
-from echodrop.acoustics.windows import Floats, decibels
+from echodrop.acoustics.windows import Floats, decibels, running_mean
 from echodrop.physics.navigation import along_track
 from echodrop.physics.pings import Fixes, Line, PingBlock, Region
 
@@ -156,7 +156,10 @@ def _judge(table: Table, grid: Grid, settings: CleaningSettings) -> Table:
     first, stop = grid.cell_at(table["surface_m"]) + 1, grid.cell_at(line_m)
     clearest = clearest_water(cells, first, stop)
     noise = judge_noise(table, clearest, line_m, grid, settings)
-    water_db = np.where(noise.transient | ~(clearest > 0), np.nan, decibels(clearest))
+    # Bubbles cannot weaken water in which only the receiver's noise is heard.
+    hiss = noise.background * grid.range_gain(grid.range_of(first + 5))
+    audible = running_mean((clearest > 3 * hiss).astype(np.float64), 20) > 0.3
+    water_db = np.where(audible & ~noise.transient, decibels(clearest), np.nan)
     water_sa = cell_sums(cells, first, stop)[0] * grid.cell_m
     attenuated = find_attenuated(table["seabed_db"], table["tail_db"], water_db, water_sa, settings)
 

@@ -41,7 +41,7 @@ def _mend(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArray[np.bool_]
 def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits) -> Table:
     """Each ping's ``surface_m``, ``seabed_m`` and ``line_m``, its ``flags``, and ``seabed_db``."""
     cells, end_m, exclusion_m = table["cells"], table["end_m"], settings.seabed.exclusion_m
-    rise = read_rise(table["rungs_m"], grid)
+    rise = read_rise(table["rungs_m"], cells, grid)
     lost = table["state"] == LOST
     rise, mended = _mend(rise, table, grid)
     line_m = bridge(seabed_line(table, rise, grid, settings.seabed), lost, _BRIDGED_PINGS)

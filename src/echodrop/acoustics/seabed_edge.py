@@ -21,7 +21,7 @@ _RUNG_ANGLES = np.array([0.70, 1.15, 1.50, 1.82])
 
 Speckle puts the echo's measured level about 2 dB above its mean, and that is allowed for.
 """
-_PINGS = 12
+_PINGS, _FAR_PINGS = 12, 70
 _STEEPEST = 1.2  # tangent
 _FLAT_DEG, _SLOPING_DEG = 9.0, 16.0
 
@@ -96,33 +96,75 @@ def _crossing(power: Cells, gain: Cells, at: int, step: int, level: float, patie
     return at
 
 
-def read_rise(marks_m: Floats, grid: Grid) -> Rise:
+def read_rise(marks_m: Floats, cells: Cells, grid: Grid) -> Rise:
     """Take the slope from the rises of neighbouring pings, and then each ping's seabed."""
-    rungs_m, strongest_m = marks_m[:, :-2], marks_m[:, -2]
-    fall_m = running_median(marks_m[:, -1] - strongest_m, _PINGS)
-    beam_m = np.maximum(rungs_m[:, 1], 1) * grid.half_width_rad
-    steps_m, angles = -np.diff(rungs_m, axis=1), np.diff(_RUNG_ANGLES)
-    longest_m = 2 * _STEEPEST * beam_m[:, None] * angles + grid.pulse_m
-    steps = [running_mean(step, _PINGS) for step in np.minimum(steps_m, longest_m).T]
-    # A school on the bed lengthens one step, or two, where a slope lengthens them all.
-    estimates = [(steps[k] + steps[k + 1]) / (angles[k] + angles[k + 1]) for k in (0, 1)]
-    estimates += [1.6 * step / angle for step, angle in zip(steps, angles, strict=True)]
-    estimates.append(1.6 * running_median(np.median(steps_m / angles, axis=1), _PINGS))
-    # And a slope draws out the echo's fall as well.
-    rise_m = np.fmin(
-        np.minimum.reduce(estimates),
-        1.25 * np.maximum(fall_m - grid.pulse_m / 4, 0) / _RUNG_ANGLES[1],
-    )
+    beam_m = np.maximum(marks_m[:, 1], 1) * grid.half_width_rad
+    rise_m = _rise_per_half_width(marks_m, beam_m, grid)
+    # An echo far longer than its slope explains has a school on it, so ask the pings beside that.
+    length_m = running_median(marks_m[:, -2] - marks_m[:, 3], 3)
+    covered = length_m > 1.5 * _RUNG_ANGLES[3] * rise_m + grid.pulse_m + 0.3
+    if covered.any():
+        bare_m = _rise_per_half_width(np.where(covered[:, None], np.nan, marks_m), beam_m, grid)
+        bare_m[covered] = np.nan
+        beside_m = np.minimum(np.nan_to_num(running_median(bare_m, _FAR_PINGS)), rise_m)
+        rise_m = np.where(covered, beside_m, bare_m)
     spread_m = np.sqrt(np.maximum(rise_m**2 - (0.6 * grid.pulse_m) ** 2, 0))
     spread_m = np.minimum(spread_m, _STEEPEST * beam_m)
-
-    # The edge is the third rung, unless the step to it is a school's height.
-    usual_m = 0.5 * grid.pulse_m + grid.sample_m + 1.5 * rise_m
-    edge_m = np.where(steps_m[:, 0] > usual_m + grid.pulse_m, rungs_m[:, 0], rungs_m[:, 1])
-    edge_m = np.where((edge_m == rungs_m[:, 1]) & (steps_m[:, 1] < usual_m), rungs_m[:, 2], edge_m)
-    # Under a school as strong as the rungs, the rise is taken to mirror the fall.
-    hidden = strongest_m - edge_m > 0.5 * grid.pulse_m + 2.5 * fall_m
-    edge_m = np.where(hidden, strongest_m - fall_m - 0.25 * grid.pulse_m, edge_m)
+    edge_m = _leading_edge(marks_m, rise_m, cells, grid)
     slope_deg = np.degrees(np.arctan(spread_m / beam_m))
     sloping = np.clip((slope_deg - _FLAT_DEG) / (_SLOPING_DEG - _FLAT_DEG), 0, 1)
     return Rise(edge_m, edge_m + sloping * _RUNG_ANGLES[2] * spread_m, spread_m)
+
+
+def _rise_per_half_width(marks_m: Floats, beam_m: Floats, grid: Grid) -> Floats:
+    """The least of several measures: a school on the bed lengthens some, and a slope all."""
+    steps_m, angles = -np.diff(marks_m[:, :-2], axis=1), np.diff(_RUNG_ANGLES)
+    longest_m = 2 * _STEEPEST * beam_m[:, None] * angles + grid.pulse_m
+    steps = [running_mean(step, _PINGS) for step in np.minimum(steps_m, longest_m).T]
+    measures = [(steps[k] + steps[k + 1]) / (angles[k] + angles[k + 1]) for k in (0, 1)]
+    # The rest are noisier, and would too often be the least by chance.
+    measures += [1.6 * step / angle for step, angle in zip(steps, angles, strict=True)]
+    a, b, c = (steps_m / angles).T
+    middle = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    measures.append(1.6 * running_median(middle, _PINGS))
+    fall_m = running_median(marks_m[:, -1] - marks_m[:, -2], _PINGS) - grid.pulse_m / 4
+    return np.fmin(np.minimum.reduce(measures), 1.25 * np.maximum(fall_m, 0) / _RUNG_ANGLES[1])
+
+
+def _leading_edge(marks_m: Floats, rise_m: Floats, cells: Cells, grid: Grid) -> Floats:
+    """The third rung, unless that lies in a school on the bed.
+
+    One ping cannot tell such a school from speckle in a thick echo, so several are averaged.
+    """
+    edge_m = marks_m[:, 2]
+    thick = np.flatnonzero(marks_m[:, -1] - edge_m > 2 * grid.pulse_m + 0.3)
+    front = np.full(len(edge_m), np.nan)
+    _shared_front(cells, thick, grid.cell_at(edge_m), grid.cell_at(marks_m[:, -2]), front)
+    front_m = grid.range_of(front)
+    school = front_m - edge_m > 0.5 * grid.cell_m + 0.4 * grid.pulse_m + 1.3 * rise_m
+    if not school.any():
+        return edge_m
+    off_m = np.abs(marks_m[:, :3] - front_m[:, None])
+    own_m = np.where(off_m[:, 1] <= off_m[:, 0] + 0.1, marks_m[:, 1], marks_m[:, 0])
+    own_m = np.where(np.abs(own_m - front_m) < grid.cell_m, own_m, front_m) - 0.4 * rise_m
+    own_m = np.where(school, own_m, edge_m)
+    usual_m = running_median(own_m, 4)
+    return np.where(school & (np.abs(own_m - usual_m) > 0.3), usual_m, own_m)
+
+
+@njit(cache=True)
+def _shared_front(cells: Cells, pings: Ints, first: Ints, peak: Ints, front: Floats) -> None:
+    """In the mean of seven pings, the fractional cell at which the strongest part begins."""
+    mean = np.zeros(cells.shape[1])
+    for ping in pings:
+        top, at, cell = 0.0, first[ping], first[ping]
+        while cell < len(mean) and (cell <= peak[ping] + 1 or 10 * mean[cell - 1] > top):
+            mean[cell] = 0
+            for other in range(max(ping - 3, 0), min(ping + 4, len(cells))):
+                mean[cell] += cells[other, cell]
+            if mean[cell] > top:
+                top, at = mean[cell], cell
+            cell += 1
+        while at > first[ping] and mean[at - 1] > 0.28 * top:
+            at -= 1
+        front[ping] = at + 0.7 * (1 - mean[at] / top)
