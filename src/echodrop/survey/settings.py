@@ -8,6 +8,7 @@ from echodrop.camera import CameraSettings, DownCamera
 from echodrop.estimation import EstimationSettings, UncertaintySettings
 from echodrop.sounders import same_frequency
 from echodrop.survey.exports.settings import EchoviewExports
+from echodrop.survey.habitat.settings import HabitatSettings
 from echodrop.survey.sounder_settings import Names, PlatformKeys, ProcessSettings, Strict
 from echodrop.tables import TableOptions, fold_name
 
@@ -64,6 +65,9 @@ class SurveyFile(Strict):
         None, description="Echoview exports, in place of sounder files."
     )
     tables: Tables = Field(description="The survey's tables.")
+    habitat: HabitatSettings | None = Field(
+        None, description="A map of the habitats, in place of the strata table."
+    )
     mapping: dict[TableName, TableOptions] = Field(
         {}, description="How to read each table that has a team's own names or codes."
     )
@@ -111,8 +115,8 @@ class SurveyFile(Strict):
         for platform in self.platform:
             if names.count(fold_name(platform.name)) > 1:
                 raise ValueError(f'two platforms are named "{platform.name}"; rename one')
-        if self.tables.strata is None:
-            raise ValueError("give `strata` under [tables]")
+        if (self.tables.strata is None) == (self.habitat is None):
+            raise ValueError("give either `strata` under [tables] or a map under [habitat]")
         if self.acoustic_species and self.estimation.acoustic_species:
             raise ValueError("`acoustic_species` is given twice; keep one")
         return self
