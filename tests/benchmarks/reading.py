@@ -13,22 +13,7 @@ import psutil
 
 from echodrop.simulation import Scene, Sounder, simulate_line
 from echodrop.sounders import open_recording
-from tests.sounders.files import is_ping, shift_clock, split
-
-
-def repeat(path, megabytes):
-    """A simulated line, with its data repeated at later times."""
-    records = split(path)
-    first = next(i for i, record in enumerate(records) if is_ping(record))
-    body = [record for record in records[first:] if record[2:4] != b"\xfe\xff"]
-    large = path.with_stem("large")
-    with large.open("wb") as file:
-        file.writelines(records[:first])
-        while file.tell() < megabytes * 1e6:
-            file.writelines(body)
-            for record in body:
-                shift_clock(record, 101)
-    return large
+from tests.benchmarks.recordings import repeat
 
 
 def floor(path):
@@ -61,7 +46,7 @@ def main(megabytes=100.0):
             scene = Scene(length_m=200, depth_m=50)
             (small,) = simulate_line(Path(folder, name), scene, Sounder(format=name)).files
             before = read(small)
-            large = repeat(small, megabytes)
+            (large,) = repeat(small, folder, megabytes=megabytes)
             index_s, read_s, floor_s = (cpu_s(job, large) for job in (open_recording, read, floor))
             print(
                 f"{name}, {large.stat().st_size / 1e6:.0f} MB: index {index_s:.3f} s, index and "
