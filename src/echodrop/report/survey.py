@@ -57,6 +57,7 @@ def write_survey_report(report: SurveyReport, path: Path) -> None:
         drops=fieldwork.drops_table(drops),
         drop_total=len(drops),
         effort=fieldwork.effort_table(tables["areas"], units, drops),
+        from_samples=not settings.get("echoview"),
         corrections=fieldwork.corrections_summary(units),
         unit_corrections=fieldwork.corrections_table(units, links),
         unit_total=len(units),
