@@ -29,7 +29,31 @@ def _drop_db(level_db: Floats) -> Floats:
 def _scatter_db(level_db: Floats) -> Floats:
     """The SD from ping to ping, from the smaller changes, which attenuation leaves alone."""
     change_db = np.abs(level_db - shifted(level_db, 1))
-    return running_quantile(change_db, _PINGS, _PINGS, 0.3) / 0.545
+    return np.nan_to_num(running_quantile(change_db, _PINGS, _PINGS, 0.3) / 0.545, nan=3.0)
+
+
+class _Runs:
+    """Unbroken runs of pings, and their statistics."""
+
+    def __init__(self, mask: NDArray[np.bool_]) -> None:
+        self.starts, self.stops = runs_of(mask)
+        self.pings, self._length = self.stops - self.starts, len(mask)
+
+    def pings_of(self, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        return mask_of(self.starts[chosen], self.stops[chosen], self._length)
+
+    def mean(self, values: Floats) -> Floats:
+        ends = np.column_stack([self.starts, self.stops]).ravel()
+        return np.add.reduceat(np.append(np.nan_to_num(values), 0), ends)[::2] / self.pings
+
+    def beside(self, values: Floats) -> Floats:
+        """The value before each run, and that after it."""
+        return np.stack([shifted(values, 1)[self.starts], shifted(values, -1)[self.stops - 1]])
+
+    def step(self, values: Floats) -> Floats:
+        """The mean of the rise into each run and the fall out of it."""
+        into, out = np.stack([values[self.starts], values[self.stops - 1]]) - self.beside(values)
+        return (np.fmax(into, out) + np.fmin(into, out)) / 2
 
 
 def find_attenuated(
@@ -52,52 +76,39 @@ def find_attenuated(
     water_sa : ndarray
         The backscatter [m2/m2] of the whole water column.
     """
-    least_db = settings.attenuation_db
-    no_seabed = np.isnan(seabed_db)
-    level_db = np.where(no_seabed, water_db, seabed_db)
-    water_drop_db = _drop_db(water_db)
-    drop_db = np.where(no_seabed, water_drop_db, _drop_db(seabed_db))
-    scatter_db = np.nan_to_num(_scatter_db(level_db), nan=3.0)
-    tail_drop_db = _drop_db(tail_db)
-    dip = np.fmax(drop_db, (drop_db + tail_drop_db) / 2) > np.clip(
-        1.5 * scatter_db, 0.6 * least_db, least_db
-    )
-    starts, stops = runs_of(dip)
-    if not len(starts):
+    least_db, no_seabed = settings.attenuation_db, np.isnan(seabed_db)
+    water_drop_db, tail_drop_db = _drop_db(water_db), _drop_db(tail_db)
+    peak_drop_db = np.where(no_seabed, water_drop_db, _drop_db(seabed_db))
+    scatter_db = _scatter_db(np.where(no_seabed, water_db, seabed_db))
+    # The tail may second the peak but never lead it, since it swings widely as the boat rolls.
+    second_db = np.fmin(tail_drop_db, peak_drop_db + 2 * scatter_db)
+    drop_db = np.where(no_seabed, peak_drop_db, (peak_drop_db + second_db) / 2)
+    # Plankton is steadier than either, so a fall in it needs less support.
+    agreed = water_drop_db > least_db + 0.5 * _scatter_db(water_db)
+    agreed &= (drop_db > 0.45 * water_drop_db) & ~no_seabed
+    dip = np.fmax(drop_db, peak_drop_db) > np.clip(1.5 * scatter_db, 0.6 * least_db, least_db)
+    runs = _Runs(dip | agreed)
+    if not len(runs.pings):
         return dip
-    pings, ends = stops - starts, np.column_stack([starts, stops]).ravel()
-
-    def over_runs(values: Floats) -> Floats:
-        return np.add.reduceat(np.append(values, 0), ends)[::2]
-
-    def beside(values: Floats) -> Floats:
-        return np.stack([shifted(values, 1)[starts], shifted(values, -1)[stops - 1]])
-
-    def step_db(values: Floats) -> Floats:
-        """The mean of the fall into each run and the rise out of it."""
-        into, out = beside(values) - np.stack([values[starts], values[stops - 1]])
-        return (np.fmax(into, out) + np.fmin(into, out)) / 2
-
-    depth_db, water_depth_db, tail_depth_db = (
-        over_runs(np.nan_to_num(drop)) / pings for drop in (drop_db, water_drop_db, tail_drop_db)
-    )
-    half_db = np.maximum(0.5 * depth_db, 0.6 * least_db)
-    confirmed = (water_depth_db > half_db) & ~no_seabed[starts]
-    with_tail = tail_depth_db > half_db
-    steps_db = np.where(with_tail, (step_db(level_db) + step_db(tail_db)) / 2, step_db(level_db))
-    short = (pings <= _LONGEST_UNCONFIRMED) | np.isnan(water_db[starts])
-    sudden = (steps_db > 0.55 * depth_db) & short
+    peak, both, tail, water = map(runs.mean, (peak_drop_db, drop_db, tail_drop_db, water_drop_db))
+    half_db = np.maximum(0.5 * peak, 0.6 * least_db)
+    confirmed = (water > half_db) & ~no_seabed[runs.starts]
+    with_tail = (tail > half_db) & ~confirmed
+    short = (runs.pings <= _LONGEST_UNCONFIRMED) | np.isnan(water_db[runs.starts])
+    sudden = (runs.step(drop_db) > 0.55 * both) & short
     # A peak fades by chance, but seldom together with the water or its own tail.
-    deviations = np.select([confirmed, with_tail], [2.0, 2.5], 6.0)
-    evidence_db = np.where(with_tail & ~confirmed, (depth_db + tail_depth_db) / 2, depth_db)
+    deviations = np.select([confirmed, with_tail], [2.0, 3.0], 6.0)
     # Patches of ground last for several pings, so only the water can vouch for a long, slight dip.
-    apart = np.where(confirmed, pings, np.minimum(pings, 2))
-    chance_db = np.minimum(scatter_db[starts], _MOST_SCATTER_DB) * (
-        0.5 + deviations / np.sqrt(apart)
-    )
+    apart = np.where(confirmed, runs.pings, np.minimum(runs.pings, 2))
+    chance_db = np.minimum(scatter_db[runs.starts], _MOST_SCATTER_DB)
+    chance_db *= 0.5 + deviations / np.sqrt(apart)
+    least = np.where(confirmed | no_seabed[runs.starts], least_db, 1.75 * least_db)
+    deep = np.where(with_tail, both, peak) > np.maximum(chance_db, least)
+    deep |= confirmed & (runs.mean(agreed * 1.0) >= 0.5)
     # Attenuation weakens a school with the seabed. Over a shadow the school is at its strongest.
-    fish_sa = over_runs(water_sa) / pings
-    shadow = (fish_sa > _SHADOWING_SA) & (fish_sa > 0.8 * np.fmax(*beside(water_sa)))
-    deep = evidence_db > np.maximum(chance_db, least_db)
-    rejected = deep & (confirmed | sudden) & ~shadow & (pings <= _LONGEST_RUN)
-    return mask_of(starts[rejected], stops[rejected], len(dip))
+    fish_sa = runs.mean(water_sa)
+    shadow = (fish_sa > _SHADOWING_SA) & (fish_sa > 0.8 * np.fmax(*runs.beside(water_sa)))
+    rejected = deep & (confirmed | sudden) & ~shadow & (runs.pings <= _LONGEST_RUN)
+    # Where the water vouches for a run, it also tells which pings joined it by chance.
+    sound = runs.pings_of(confirmed) & (water_drop_db < 0.4 * least_db)
+    return runs.pings_of(rejected) & ~sound

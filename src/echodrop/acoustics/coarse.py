@@ -69,6 +69,11 @@ class Grid(NamedTuple):
         """Where the first cell begins."""
         return self.first_m - self.sample_m / 2
 
+    @property
+    def after_pulse(self) -> int:
+        """The first cell that begins after the transmitted pulse."""
+        return int(self.cell_at(self.pulse_m + 0.1)) + 1
+
     def cell_at(self, range_m: Floats | float) -> Ints:
         """The cell that holds each range; 0 for NaN."""
         return (np.fmax(range_m - self.top_m, 0) / self.cell_m).astype(np.int64)

@@ -29,7 +29,7 @@ def surface_line(cells: Cells, grid: Grid, settings: PrepareSettings) -> Floats:
     stop = np.full(len(cells), first)
     last = min(int(grid.cell_at(settings.cleaning.max_bubble_range_m)), cells.shape[1])
     if settings.cleaning.bubbles and first < last:
-        _hanging_echo(cells, min(int(grid.cell_at(grid.pulse_m + 0.3)), first), first, last, stop)
+        _hanging_echo(cells, min(grid.after_pulse, first), first, last, stop)
     return np.where(stop > first, grid.range_of(stop), nominal_m)
 
 

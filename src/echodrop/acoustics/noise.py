@@ -16,6 +16,8 @@ from echodrop.acoustics.windows import Floats, running_mean, running_median, run
 from echodrop.physics.pings import PingBlock
 
 _BAND = 4  # cells
+_LEAST_SCATTER = 0.2
+_FLAT_OVER = 5.3  # a span of range gain, over which a school's power would fall by 7 dB
 _LOUDEST = 10 ** (-45 / 10)  # at the line; a floor above this is more likely a wall of fish
 _NEGLIGIBLE = 10 ** (-80 / 10)
 _TRANSIENT_PINGS, _BACKGROUND_PINGS = 60, 10
@@ -35,21 +37,26 @@ class NoiseLevels(NamedTuple):
 def measure_floor(cells: Cells, counts: Ints, grid: Grid) -> Table:
     """Each ping's ``floor``, and whether it is ``flat`` over a wide span of range, as noise is."""
     floor, span = np.zeros(len(cells)), np.zeros((len(cells), 2), np.int64)
-    first = int(grid.cell_at(grid.pulse_m + 1.0)) + 1
-    _floor(cells, counts, first, 1 / grid.cell_gain(cells.shape[1]), floor, span)
-    near_m, far_m = grid.range_of(span).T
+    gain = grid.cell_gain(cells.shape[1])
+    # The SD of a band of noise over its mean: it fades anew with each length of the pulse.
+    scatter = max((grid.pulse_m / (_BAND * grid.cell_m)) ** 0.5, _LEAST_SCATTER)
+    _floor(cells, counts, int(grid.cell_at(grid.pulse_m + 1.0)) + 1, 1 / gain, scatter, floor, span)
+    near, far = gain[np.minimum(span, len(gain) - 1)].T
     # Noise is also heard just under the transducer, where a school leaves a gap.
-    top = np.full(len(cells), grid.cell_at(1.4))
+    top = np.full(len(cells), grid.after_pulse)
     under = cell_sums(cells, top, top + 2)[0] / 2
-    heard = 8 * under > floor * grid.range_gain(grid.range_of(top[:1] + 1))
-    return {"floor": floor, "under": under, "flat": heard & (far_m > 2.3 * np.abs(near_m))}
+    heard = (1 + 14 * scatter) * under > floor * gain[min(grid.after_pulse, len(gain) - 1)]
+    return {"floor": floor, "under": under, "flat": heard & (far > _FLAT_OVER * near)}
 
 
 @njit(cache=True, fastmath=True)
-def _floor(cells: Cells, counts: Ints, first: int, loss: Cells, floor: Floats, span: Ints) -> None:
+def _floor(
+    cells: Cells, counts: Ints, first: int, loss: Cells, scatter: float, floor: Floats, span: Ints
+) -> None:
     """The mean power of the bands that are near the quietest, and the cells that those span."""
     bands = np.empty(cells.shape[1] // _BAND + 1, np.float32)
     loss = loss[first:]
+    alike, quiet_within = np.float32(1 + 3.6 * scatter), np.float32(1 + 1.2 * scatter)
     for ping in range(len(cells)):
         row = cells[ping, first : counts[ping]]
         count = len(row) // _BAND
@@ -66,14 +73,14 @@ def _floor(cells: Cells, counts: Ints, first: int, loss: Cells, floor: Floats, s
             continue
         # The quietest band is low by chance, so rise from it to the mean of its like.
         for _ in range(3):
-            limit, total, taken = np.float32(2.8) * level, np.float32(0), np.float32(0)
+            limit, total, taken = alike * level, np.float32(0), np.float32(0)
             for band in range(count):
                 total += bands[band] if bands[band] <= limit else np.float32(0)
                 taken += np.float32(bands[band] <= limit)
             level = total / taken
         floor[ping], quiet, high = level / _BAND, 0, 0
         for band in range(count):
-            if bands[band] <= np.float32(1.6) * level:
+            if bands[band] <= quiet_within * level:
                 quiet, high = quiet + 1, band
                 if quiet == 2:  # the first may be a gap above a school
                     span[ping, 0] = first + _BAND * band

@@ -31,7 +31,7 @@ def _mend(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArray[np.bool_]
     cell = grid.cell_at(usual_m)
     there = cell_sums(table["cells"], cell, cell + 2)[1] / table["level"]
     before = cell_sums(table["cells"], cell - 2, cell - 1)[1] / table["level"]
-    late = (late_m > allowed_m) & (there > np.maximum(1e-3, 10 * before))
+    late = (late_m > allowed_m) & (there > np.clip(10 * before, 1e-3, 0.25))
     school = running_median(before * table["level"], 6) > _SCHOOL
     early = (late_m < -allowed_m) & (there > 0.03) & ((table["level"] < _FISH_LIKE) | school)
     shift_m = np.where(late | early, late_m, 0)
