@@ -12,6 +12,10 @@ _Angle = Annotated[float, Field(ge=-20, le=20)]
 _Width = Annotated[float, Field(gt=0, le=90)]
 _Sensitivity = Annotated[float, Field(gt=0, le=200)]
 _Speed = Annotated[float, Field(ge=1300, le=1700)]
+_LEVELS = {
+    "ts_offset_db", "sv_offset_db", "gain_db", "sa_correction_db", "source_level_db",
+    "receive_sensitivity_db",
+}  # fmt: skip
 
 
 def same_frequency(wanted_khz: float, frequency_khz: float) -> bool:
@@ -41,6 +45,13 @@ class Water(_Model):
         """By Francois and Garrison's equation."""
         return float(seawater.absorption_db_m(frequency_khz, **self.model_dump()))
 
+    def density_kg_m3(self) -> float:
+        """By TEOS-10, for seawater of the reference composition."""
+        import gsw
+
+        salt = gsw.SR_from_SP(self.salinity)
+        return float(gsw.rho_t_exact(salt, self.temperature_c, gsw.p_from_z(-self.depth_m, 45)))
+
 
 class Calibration(_Model):
     """One channel's calibration. Offsets and shifts add; any other value replaces the file's."""
@@ -51,6 +62,9 @@ class Calibration(_Model):
     )
     pulse_length_s: float | None = Field(
         default=None, gt=0, le=0.1, description="As calibrated [s]. Other pulses get a warning."
+    )
+    power_w: float | None = Field(
+        default=None, gt=0, description="Simrad: as calibrated [W]. Other powers get a warning."
     )
     ts_offset_db: _Offset = Field(default=0.0, description="Added to TS [dB].")
     sv_offset_db: _Offset = Field(default=0.0, description="Added to Sv [dB].")
@@ -91,6 +105,16 @@ class Calibration(_Model):
         default=None,
         description="BioSonics: the correction typed at recording [dB]. Echoview takes it as 0.",
     )
+
+    @property
+    def sets_level(self) -> bool:
+        """Whether it says how strong an echo is. One of the water or the beam alone does not."""
+        return bool(_LEVELS & self.model_fields_set)
+
+    @property
+    def label(self) -> str:
+        """Its channel, for a message."""
+        return f'"{self.channel}"' if self.channel else f"{self.frequency_khz:g} kHz"
 
 
 def given(value: float | None, otherwise: float) -> float:

@@ -1,11 +1,13 @@
 """One boat's files, with all that is needed to read them."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from echodrop.errors import Note
 from echodrop.sounders import Adjustments
-from echodrop.survey.calibrations import load_adjustments
+from echodrop.survey.calibrations import load_adjustments, unused_notes
 from echodrop.survey.edits import Edits, load_edits
 from echodrop.survey.sounder_settings import PlatformKeys
 
@@ -22,6 +24,10 @@ class Platform:
     inputs: list[Path]
     """Its calibrations, lines and regions."""
     notes: list[Note]
+
+    def unused_calibrations(self, channels: Iterable[Mapping[str, Any]]) -> list[Note]:
+        """A warning for calibrations that fit none of the channels in all the boat's files."""
+        return unused_notes(self.adjustments, ((c["name"], c["frequency_khz"]) for c in channels))
 
 
 def load_platform(name: str, files: list[Path], keys: PlatformKeys, folder: Path) -> Platform:

@@ -37,6 +37,9 @@ class PlatformKeys(Strict):
         None, description="Temperature and salinity, for sound speed and absorption."
     )
     ctd: str | None = Field(None, description="A CTD cast, in place of `water`.")
+    ctd_depth_m: float | None = Field(
+        None, gt=0, le=8000, description="The cast is averaged down to here. Else all of it is."
+    )
     sound_speed_m_s: float | None = Field(
         None, ge=1300, le=1700, description="In place of the water's or the file's."
     )

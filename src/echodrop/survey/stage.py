@@ -8,6 +8,7 @@ from echodrop.acoustics import AcousticSettings, process_channel
 from echodrop.errors import EchodropError, Note
 from echodrop.sounders import Adjustments, Channel, Recording, open_recording
 from echodrop.survey.cache import Cache, Stamp, checksum, key_of, pack, program_digest, stamp_of
+from echodrop.survey.calibrations import channel_notes
 from echodrop.survey.edits import Edits
 
 Span = tuple[int, int]
@@ -15,7 +16,8 @@ Span = tuple[int, int]
 
 def stage_digest() -> str:
     """Stands for the code that decides what an entry holds."""
-    return program_digest("physics", "sounders", "acoustics", "survey/stage.py", "survey/edits.py")
+    own = ("survey/stage.py", "survey/edits.py", "survey/calibrations.py")
+    return program_digest("physics", "sounders", "acoustics", *own)
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def _process(task: Task, sha256: str) -> tuple[dict[str, Any], bytes]:
     arrays = {}
     for number, channel in enumerate(recording.channels):
         lines, regions, edit_notes = edits.for_channel(channel)
-        notes += edit_notes
+        notes += edit_notes + channel_notes(task.adjustments, channel)
         result = process_channel(
             recording.blocks(channel), recording.fixes, task.settings, lines=lines, regions=regions
         )
@@ -109,20 +111,21 @@ def _process(task: Task, sha256: str) -> tuple[dict[str, Any], bytes]:
         "span": span,
         "format": recording.format,
         "damaged": recording.damaged,
-        "channels": [_describe(recording, channel) for channel in recording.channels],
+        "channels": [_describe(recording, one, task.adjustments) for one in recording.channels],
         "notes": notes,
     }
     return summary, pack(summary, arrays)
 
 
-def _describe(recording: Recording, channel: Channel) -> dict[str, Any]:
+def _describe(recording: Recording, channel: Channel, adjustments: Adjustments) -> dict[str, Any]:
     beam = channel.setups[0][0].beam
+    own = adjustments.calibration(channel.name, channel.frequency_khz)
     return {
         "name": channel.name,
         "frequency_khz": float(channel.frequency_khz),
         "sounder": recording.sounder,
         "split_beam": bool(channel.split_beam),
-        "calibrated": bool(channel.calibrated),
+        "calibrated": bool(own and own.sets_level),
         "transducer_depth_m": channel.transducer_depth_m,
         "pulse_length_s": float(beam.pulse_length_s),
         "sound_speed_m_s": float(beam.sound_speed_m_s),
