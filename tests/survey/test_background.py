@@ -56,3 +56,15 @@ def test_schools_of_another_pass_do_not_exclude_a_drop(survey):
     survey.set("drops.csv", south, "pass", "2")
     moved = survey.analyse().passes[1].drops.set_index("drop").loc[table.loc[south, "drop"]]
     assert moved["background"]
+
+
+def test_fish_off_the_habitat_map_still_keep_drops_out(monkeypatch):
+    whole = Folder(SAMPLE).analyse()
+    monkeypatch.setattr(
+        "echodrop.survey.run.cut_transects",
+        lambda _, rows, *__: (rows.assign(end=rows["start"] + pd.Timedelta(seconds=2)), []),
+    )
+    cut = Folder(SAMPLE).analyse()
+    assert cut.evidence.units["singles"].sum() < whole.evidence.units["singles"].sum() / 2
+    for one, other in zip(cut.passes, whole.passes, strict=True):
+        pd.testing.assert_frame_equal(one.drops, other.drops)

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import subprocess
+import sys
 
 import openpyxl
 import pandas as pd
@@ -92,3 +94,26 @@ def test_the_b20_comparison_keeps_names_as_text(survey, cli, tmp_path):
     assert any("doi:" in str(cell.value) for row in book["Sources"].iter_rows() for cell in row)
     assert "\n=" not in (tmp_path / "b20" / "b20.csv").read_text(encoding="utf-8-sig")
     assert (tmp_path / "b20" / "b20.png").stat().st_size > 10_000
+
+
+def test_stretches_tie_the_pings_to_their_units(results):
+    stretches = pd.read_csv(results / "stretches.csv", dtype=TEXT)
+    units = pd.read_csv(results / "units.csv", dtype=TEXT).set_index(["pass", "unit", "habitat"])
+    with xr.open_dataset(results / "pings.nc") as written:
+        pings = written.to_dataframe().query("valid and not at_rest and seabed_range_m > 0")
+    time = pings["time"].dt.tz_localize("UTC")
+    for row in stretches.to_dict("records"):
+        own = pings[time.between(row["start"], row["end"], "left")]
+        own = own[own["channel"] == row["channel"]]
+        assert len(own) == row["pings_used"] > 0
+        unit = units.loc[row["pass"], row["unit"], row["habitat"]]
+        assert own["distance_m"].sum() == pytest.approx(unit["distance_m"], rel=1e-5)
+
+
+def test_the_process_command_loads_no_library_that_it_does_not_need(tmp_path):
+    file = sorted((SAMPLE / "raw").iterdir())[0]
+    command = [sys.executable, "-X", "importtime", "-m", "echodrop", "process", file]
+    ran = subprocess.run([*command, "--out", tmp_path], capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    assert "pandas" in loaded
+    assert not loaded & {"dask", "xarray", "echopype", "scipy.stats", "cv2", "statsmodels"}

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from echodrop.api.common import PathLike, Progress, with_notes
 from echodrop.api.machine import machine
+from echodrop.survey.batch import Machine
+from echodrop.survey.netcdf import pings_dataset
 from echodrop.survey.process import process_alone
 from echodrop.survey.sounder_settings import ProcessSettings
 from echodrop.tables import read_toml, validate
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -43,6 +46,20 @@ def process(
     xarray.Dataset
         As ``pings.nc``, with its notes in ``attrs["notes"]``.
     """
+    table = ping_table(
+        files, out=out, settings=settings, where=machine(workers, scheduler, cache, progress)
+    )
+    return pings_dataset(table, table.attrs)
+
+
+def ping_table(
+    files: PathLike | Iterable[PathLike],
+    *,
+    out: PathLike | None,
+    settings: PathLike | Mapping[str, Any] | None,
+    where: Machine,
+) -> "pd.DataFrame":
+    """`process` as a table, which spares the command the second that xarray takes to load."""
     names = [files] if isinstance(files, str | os.PathLike) else list(files)
     file = None
     if settings is None or isinstance(settings, Mapping):
@@ -50,11 +67,12 @@ def process(
     else:
         file = Path(settings)
         chosen = read_toml(file, ProcessSettings)
-    pings, notes = process_alone(
+    sounding, attributes = process_alone(
         [os.fspath(name) for name in names],
         chosen,
-        machine(workers, scheduler, cache, progress),
+        where,
         out=None if out is None else Path(out),
         settings_file=file,
     )
-    return with_notes(pings, notes)
+    sounding.pings.attrs = attributes
+    return with_notes(sounding.pings, sounding.notes)

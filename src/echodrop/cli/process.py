@@ -14,7 +14,7 @@ _HEADERS = ["kHz", "Pings", "Rejected", "With seabed", "Mean NASC", "In schools"
 
 def _channels(pings: Any) -> Iterator[list[Any]]:
     frequency_khz = pings["frequency_khz"].values
-    for khz in sorted(pings["frequency_khz"].to_pandas().unique()):
+    for khz in sorted(pings["frequency_khz"].unique()):
         own = frequency_khz == khz
         valid = own & pings["valid"].values
         found = pings["seabed_range_m"].notnull().values[own].mean()
@@ -42,18 +42,12 @@ def process(
 
     Example: echodrop process raw/*.dt4 --out day1
     """
-    from echodrop.api.process import process as process_files
+    from echodrop.api.machine import machine
+    from echodrop.api.process import ping_table
 
     with progress_bar() as progress:
-        pings = process_files(
-            files,
-            out=out,
-            settings=settings,
-            workers=workers,
-            scheduler=scheduler,
-            cache=cache,
-            progress=progress,
-        )
+        where = machine(workers, scheduler, cache, progress)
+        pings = ping_table(files, out=out, settings=settings, where=where)
     show_rows(_HEADERS, _channels(pings))
     show_notes(pings)
     schools, fish = pings.attrs["schools"], pings.attrs["fish"]

@@ -17,6 +17,7 @@ from echodrop.survey.units import (
 )
 
 _PLACE = ["latitude", "longitude"]
+_STRETCH = ["pass", "transect", "unit", "platform", "region", "habitat", "start", "end"]
 _TRACK_POINTS = 12
 
 
@@ -33,6 +34,11 @@ class Evidence:
     tracked_khz: list[float]
     """The integrated frequency, then the other split-beam ones."""
     notes: list[Note]
+    logged: pd.DataFrame
+    """The transects before a habitat map cut them. Fish off the map are still near a drop."""
+    on_logged: Placed
+    countable: NDArray[np.bool_]
+    """The fish that are counted, or would be but for the map."""
 
     def located(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table that has a ``ping`` column, with that ping's pass and transect."""
@@ -46,8 +52,28 @@ class Evidence:
         return self._positions(ping[np.isin(school, school[touching])])
 
     def searched_positions(self, name: str) -> pd.DataFrame:
-        rows = np.flatnonzero(self.placed.usable & self.placed.integrated)
+        rows = np.flatnonzero(self.on_logged.usable & self.on_logged.integrated)
         return self._positions(rows[self._in_pass(name, rows)])
+
+    def fish_positions(self, name: str) -> pd.DataFrame:
+        """Every countable fish on a pass's transects."""
+        ping = self.fish["ping"].to_numpy()
+        return self.fish.loc[self.countable & self._in_pass(name, ping), _PLACE]
+
+    def stretches(self) -> pd.DataFrame:
+        """What ties ``pings.nc`` to the units: each stretch, with its integrated channel."""
+        pings, rows = self.sounding.pings, self.rows_by_stretch()
+        used = [own[self.placed.usable[own]] for own in rows]
+        first = [own[0] if len(own) else -1 for own in rows]
+        width_m = pings["distance_m"].to_numpy()
+        table = self.transects.assign(unit=self.transects["transect"])[_STRETCH]
+        table.attrs = {}
+        return table.reset_index(drop=True).assign(
+            **pings[["channel", "frequency_khz"]].reindex(first).reset_index(drop=True),
+            pings=[len(own) for own in rows],
+            pings_used=[len(own) for own in used],
+            distance_m=[width_m[own].sum(dtype=float) for own in used],
+        )
 
     def rows_by_stretch(self) -> list[NDArray[np.intp]]:
         """The integrated channel's pings on each stretch."""
@@ -69,7 +95,7 @@ class Evidence:
         return _with_transect(points, self.transects, stretch)
 
     def _in_pass(self, name: str, rows: NDArray[np.integer]) -> NDArray[np.bool_]:
-        return np.append(self.transects["pass"] == name, False)[self.placed.stretch[rows]]
+        return np.append(self.logged["pass"] == name, False)[self.on_logged.stretch[rows]]
 
     def _positions(self, rows: NDArray[np.integer]) -> pd.DataFrame:
         return pd.DataFrame({key: self.sounding.pings[key].to_numpy()[rows] for key in _PLACE})
@@ -90,8 +116,9 @@ def gather(
     integrate_khz: float,
     count_khz: float,
     minimum_ts_db: float,
+    logged: pd.DataFrame | None = None,
 ) -> Evidence:
-    """Put each ping on its transect, and measure the units."""
+    """Put each ping on its transect, and measure the units. `logged` are the transects uncut."""
     pings = sounding.pings
     placed = place_pings(pings, transects, integrate_khz=integrate_khz, count_khz=count_khz)
     if not (placed.stretch >= 0).any():
@@ -103,7 +130,11 @@ def gather(
     refuse_shared_frequency(pings, placed, transects)
     ping = sounding.fish["ping"].to_numpy()
     usable = placed.usable[ping]
-    counted = usable & placed.counting[ping] & (sounding.fish["ts_db"].to_numpy() >= minimum_ts_db)
+    logged, on_logged = transects if logged is None else logged, placed
+    if logged is not transects:
+        on_logged = place_pings(pings, logged, integrate_khz=integrate_khz, count_khz=count_khz)
+    wanted = placed.counting[ping] & (sounding.fish["ts_db"].to_numpy() >= minimum_ts_db)
+    counted, countable = wanted & usable, wanted & on_logged.usable[ping]
     fish = _with_transect(sounding.fish, transects, np.where(usable, placed.stretch[ping], -1))
     tracked_khz = [integrate_khz]
     for khz in pd.unique(pings["frequency_khz"].to_numpy()[pings["split_beam"].to_numpy()]):
@@ -111,8 +142,9 @@ def gather(
             tracked_khz.append(count_khz if same_frequency(count_khz, khz) else float(khz))
     units = measure_units(sounding, transects, placed, counted)
     notes = _left_out_notes(pings, placed) + _correction_notes(units)
+    fish = fish.assign(counted=counted)
     return Evidence(
-        sounding, transects, placed, units, fish.assign(counted=counted), tracked_khz, notes
+        sounding, transects, placed, units, fish, tracked_khz, notes, logged, on_logged, countable
     )
 
 

@@ -67,11 +67,10 @@ def _judged_drops(
 ) -> tuple[pd.DataFrame, list[Note]]:
     camera = project.file.down_camera
     drops = project.drops[project.drops["pass"] == name]
-    fish = evidence.fish[(evidence.fish["pass"] == name) & evidence.fish["counted"]]
     drops, notes = judge_drops(
         drops,
         schools=evidence.school_positions(name),
-        fish=fish,
+        fish=evidence.fish_positions(name),
         track=lambda: evidence.searched_positions(name),
         limit_m=camera.background_distance_m if camera else np.inf,
     )

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from echodrop.errors import EchodropError, Note
+from echodrop.errors import EchodropError
 from echodrop.survey.batch import Machine
-from echodrop.survey.netcdf import global_attributes, pings_dataset, write_pings
+from echodrop.survey.netcdf import global_attributes, write_pings
 from echodrop.survey.paths import find_files
 from echodrop.survey.pictures import write_file_pictures
 from echodrop.survey.platforms import load_platform
@@ -38,8 +38,8 @@ def process_alone(
     *,
     out: Path | None,
     settings_file: Path | None,
-) -> tuple[Any, list[Note]]:
-    """Every channel of some files, as a dataset of pings."""
+) -> tuple[Sounding, dict[str, Any]]:
+    """Every channel of some files, and the global attributes of its pings."""
     if not names:
         raise EchodropError("No sounder file was given. Name one, a folder, or a pattern.")
     if out and (out / "provenance-run.json").exists():
@@ -57,4 +57,4 @@ def process_alone(
         with Outputs(out, inputs=inputs) as outputs:
             write_acoustics(outputs, sounding, tables, attributes, machine)
             outputs.provenance("process", **details)
-    return pings_dataset(sounding.pings, attributes), sounding.notes
+    return sounding, attributes

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from echodrop.errors import Note
+from echodrop.estimation import published_b20
 from echodrop.report.content import SurveyReport
 from echodrop.survey.batch import Machine
 from echodrop.survey.habitat.layers import write_layers
@@ -43,6 +44,7 @@ def write_run(
         attributes = global_attributes(name, record)
         for title, table in tables.items():
             outputs.csv(f"{title}.csv", table)
+        outputs.csv("stretches.csv", evidence.stretches())
         write_results(tables, outputs.path("results.nc"), attributes)
         write_layers(analysis, tables, outputs)
         found = {"schools": evidence.located(sounding.schools), "fish": evidence.fish}
@@ -74,5 +76,6 @@ def write_comparison(analysis: Analysis, tables: Tables, notes: list[Note], out:
         for title, table in tables.items():
             outputs.csv(f"{title}.csv", table)
         write_b20_figure(tables["b20"], outputs.path("b20.png"))
-        sheets = b20_sheets(tables["b20"], tables["in_situ_b20"], record)
+        citations = {row.study: row.citation for row in published_b20()}
+        sheets = b20_sheets(tables["b20"], tables["in_situ_b20"], record, citations=citations)
         write_workbook(sheets, outputs.path("b20.xlsx"))

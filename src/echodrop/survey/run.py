@@ -124,6 +124,7 @@ def analyse(
         integrate_khz=khz,
         count_khz=acoustics.count_khz,
         minimum_ts_db=minimum_ts_db(counted, shortest_cm) if counted else float("-inf"),
+        logged=chosen,
     )
     passes = [
         estimate_one(project, evidence, n, b20=integrated, b20_counted=counted) for n in names

@@ -13,6 +13,7 @@ from echodrop.sounders import same_frequency
 from echodrop.survey.batch import FileWork, Machine, process_files
 from echodrop.survey.cache import Cache
 from echodrop.survey.platforms import Platform
+from echodrop.survey.repeats import said_once
 
 _TABLES = ("pings", "schools", "extents", "fish", "review")
 
@@ -54,10 +55,12 @@ def sound(
             f"integrate_khz is {integrate_khz:g}, but the sounder files hold only "
             f"{some(f'{khz:g}' for khz in sorted(frequencies))} kHz. Choose one of those."
         )
-    notes = [note for item in (*platforms, *files) for note in item.notes]
+    notes = [note for platform in platforms for note in platform.notes]
+    notes += said_once({work.label: work.notes for work in files})
     joined = {}
     for platform in platforms:
         if own := [w for w in files if w.platform == platform.name and not w.failure]:
+            notes += platform.unused_calibrations(c for work in own for c in work.channels)
             parts = _parts(own, _left_out(platform, own), machine.cache)
             joined[platform.name] = join(parts, settings, integrate_khz=integrate_khz)
             prefix = f"{platform.name}: " if platform.name else ""
