@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import echodrop
+from echodrop.physics.sphere import named_sphere, sphere_ts_db
 from echodrop.simulation import Noise, Scene, Sounder, Track
 from echodrop.simulation.echoes import Echoes, World
 from echodrop.simulation.recording import Feed, record
@@ -17,6 +18,20 @@ WATER = {"sphere": "WC38.1", "temperature_c": 10, "salinity": 33.5}
 # pulse's bandwidth moves them by under 0.02 dB.
 TS_DB = {200.0: -39.27, 201.0: -39.34}
 START_MS = 1_629_741_600_000
+
+
+def true_ts_db(sounder):
+    """By frequency, over the pulse's band. tests/physics holds this theory to echoSMs'."""
+    return {
+        channel.frequency_khz: sphere_ts_db(
+            named_sphere("WC38.1"),
+            channel.frequency_khz,
+            sound_speed_m_s=1488,
+            density_kg_m3=1026,
+            pulse_length_s=channel.pulse_length_s,
+        )
+        for channel in channels(sounder, 22)
+    }
 
 
 def spiral(pings=240, reach_deg=4.2, turns=5.0):

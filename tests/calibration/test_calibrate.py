@@ -175,6 +175,12 @@ def test_doubts_are_stated_and_reach_the_survey(tmp_path, no_picture):
     assert "has a resonance" in calibrated(resonant, range_m=(11, 13))[1]
 
 
+def test_the_wrong_sphere_is_refused_or_warned_of(plain):
+    with pytest.raises(EchodropError, match=r"no sphere was found.*-37\.\d dB at 12.0 m.*--sphere"):
+        calibrated(plain, sphere="Cu13.7")
+    assert "Check that the sphere is the one named" in calibrated(plain, sphere="Cu63")[1]
+
+
 def test_a_channel_without_the_sphere_is_a_gap(tmp_path):
     ts_db = {38.0: -90, 200.0: SPHERE}
     path, _ = simulate_sphere(tmp_path / "s", ts_db, Sounder(format="ek60"), pings=94)

@@ -73,6 +73,21 @@ def test_real_ecs_files(real, name, gains_db, sa_db):
     assert found[0].sa_correction_db == sa_db
 
 
+def test_a_real_absorption_that_no_sea_has_is_warned_of(real):
+    # Francois and Garrison give about 0.0104 dB/m at 38 kHz in this cruise's cold water.
+    notes = load_adjustments(PlatformKeys(calibration="JR230.ecs"), real / "echoview")[2]
+    assert text_of(notes).count("an absorption of") == 1
+    assert "38 kHz an absorption of 0.001014 dB/m" in text_of(notes)
+
+
+def test_another_makers_gains_leave_a_channel_uncalibrated(tmp_path):
+    saved(tmp_path, "a.ecs", "SourceCal T1\nFrequency = 200\nEk60TransducerGain = 25")
+    adjust = load_adjustments(PlatformKeys(calibration="a.ecs"), tmp_path)[0]
+    for kind, calibrated in (("dt4", False), ("ek60", True)):
+        path = sphere_run(tmp_path / kind, spiral(5), format=kind)
+        assert open_recording(path, adjust=adjust).channel().calibrated is calibrated
+
+
 def test_a_real_ecs_file_gives_simrads_equation_on_its_own_cruise(real):
     keys = PlatformKeys(calibration="Summer2017_JuneCal_3freq_mod.ecs")
     adjust, _, notes = load_adjustments(keys, real / "echoview")

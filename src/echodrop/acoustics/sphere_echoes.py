@@ -130,7 +130,11 @@ def find_sphere(
     targets, limit_db = steady_targets(echoes), NAMED_DB if range_m else NEAR_DB
     near = [target for target in targets if abs(target.ts_db - theory_db) <= limit_db]
     if not near:
-        others = f" Other steady echoes: {some(targets, most=4)}." if targets else ""
+        others = (
+            f" Other steady echoes: {some(targets, most=4)}."
+            if targets
+            else f" Noise or bubbles that move its echo by over {_STEADY_DB:g} dB would hide it."
+        )
         where = f" from {range_m[0]:g} to {range_m[1]:g} m" if range_m else ""
         raise EchodropError(
             f"no sphere was found: no steady echo{where} is within {limit_db:g} dB of its "

@@ -80,7 +80,8 @@ def calibrate(
     show("± joins the echoes' standard error, 1 °C of water, and 0.1 dB for the sphere itself.")
     show_notes(table)
     file = Path(table.attrs["file"])
-    show(f"Look at {file.with_suffix('.png')}. To use the result, put under [acoustics]:")
+    show(f"Look at {file.with_suffix('.png')}.")
+    show("To use the result, put it under [acoustics], with its path from the survey file:")
     show(f'calibration = "{file.as_posix()}"')
 
 

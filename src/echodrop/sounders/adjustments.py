@@ -12,10 +12,9 @@ _Angle = Annotated[float, Field(ge=-20, le=20)]
 _Width = Annotated[float, Field(gt=0, le=90)]
 _Sensitivity = Annotated[float, Field(gt=0, le=200)]
 _Speed = Annotated[float, Field(ge=1300, le=1700)]
-_LEVELS = {
-    "ts_offset_db", "sv_offset_db", "gain_db", "sa_correction_db", "source_level_db",
-    "receive_sensitivity_db",
-}  # fmt: skip
+_OFFSETS = {"ts_offset_db", "sv_offset_db"}
+_SIMRAD_LEVELS = {"gain_db", "sa_correction_db"}
+_BIOSONICS_LEVELS = {"source_level_db", "receive_sensitivity_db"}
 
 
 def same_frequency(wanted_khz: float, frequency_khz: float) -> bool:
@@ -109,7 +108,12 @@ class Calibration(_Model):
     @property
     def sets_level(self) -> bool:
         """Whether it says how strong an echo is. One of the water or the beam alone does not."""
-        return bool(_LEVELS & self.model_fields_set)
+        return self.sets_level_of(simrad=True) or self.sets_level_of(simrad=False)
+
+    def sets_level_of(self, *, simrad: bool) -> bool:
+        """The same for one maker's sounders, which take none of the other's values."""
+        own = _SIMRAD_LEVELS if simrad else _BIOSONICS_LEVELS
+        return bool((_OFFSETS | own) & self.model_fields_set)
 
     @property
     def label(self) -> str:

@@ -32,7 +32,7 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
     for place, indexed in enumerate(index.channels):
         if earlier := names[:place].count(indexed.name):
             indexed.name += f" #{earlier + 1}"
-    channels = [_channel(channel, adjust) for channel in index.channels]
+    channels = [_channel(one, adjust, simrad=index.format != "DT4") for one in index.channels]
     for channel in channels:
         notes += _setting_notes(path, channel) + _calibration_notes(channel, adjust)
     recorded = Fixes(index.fixes["time_ns"], index.fixes["latitude"], index.fixes["longitude"])
@@ -51,8 +51,8 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
     )
 
 
-def _channel(index: ChannelIndex, adjust: Adjustments) -> Channel:
-    pings = index.pings
+def _channel(index: ChannelIndex, adjust: Adjustments, *, simrad: bool) -> Channel:
+    pings, own = index.pings, adjust.calibration(index.name, index.frequency_khz)
     tilt = np.abs(pings["roll_deg"]) + np.abs(pings["pitch_deg"])
     split_beam = any(index.setups[i].angles is not None for i in np.unique(pings["setup"]))
     return Channel(
@@ -60,7 +60,7 @@ def _channel(index: ChannelIndex, adjust: Adjustments) -> Channel:
         frequency_khz=index.frequency_khz,
         split_beam=split_beam,
         angles_verified=index.angles_verified,
-        calibrated=adjust.calibration(index.name, index.frequency_khz) is not None,
+        calibrated=own is not None and own.sets_level_of(simrad=simrad),
         time_ns=pings["time_ns"].copy(),
         transducer_depth_m=index.transducer_depth_m,
         # A sounder with no sensor writes zeros.

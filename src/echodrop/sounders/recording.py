@@ -27,7 +27,7 @@ class Channel:
     """Whether any of its pings gives angles."""
     angles_verified: bool
     calibrated: bool
-    """Whether the user gave a calibration for it."""
+    """Whether a calibration that the user gave sets its level."""
     time_ns: NDArray[np.int64]
     """UTC for each ping, in file order. The times rise strictly."""
     transducer_depth_m: float | None

@@ -36,6 +36,7 @@ def load_adjustments(
             calibrations, file_notes = read_calibration_file(path, text)
         sources += [(path, calibration) for calibration in calibrations]
         notes += file_notes + _use_notes(path, calibrations, water, speed_m_s)
+        notes += [note for own in calibrations for note in _absorption_notes(path, own)]
     _refuse_rivals(sources)
     # A fileset's speed is in each of its file's calibrations already; this is for other channels.
     for fileset_m_s, path in fileset_speeds.items():
@@ -98,6 +99,20 @@ def _use_notes(
             else:
                 notes.append(Note("assumption", f"{text}."))
     return notes
+
+
+def _absorption_notes(path: Path, own: Calibration) -> list[Note]:
+    """A slipped decimal point is a bias that grows with range, and nothing else would show it."""
+    if own.absorption_db_m is None:
+        return []
+    seas = [Water(temperature_c=t, salinity=s) for t in range(-2, 33, 2) for s in (25, 40)]
+    usual_db_m = [sea.absorption_db_m(own.frequency_khz) for sea in seas]
+    least, most = min(usual_db_m), max(usual_db_m)
+    text = (
+        f"{path.name} gives {own.label} an absorption of {own.absorption_db_m:.4g} dB/m, which is "
+        f"used. Seawater has {least:.2g} to {most:.2g}: correct it, unless the water was fresh."
+    )
+    return [] if least <= own.absorption_db_m <= most else [Note("warning", text)]
 
 
 def _refuse_rivals(sources: list[tuple[Path, Calibration]]) -> None:

@@ -111,24 +111,24 @@ def _process(task: Task, sha256: str) -> tuple[dict[str, Any], bytes]:
         "span": span,
         "format": recording.format,
         "damaged": recording.damaged,
-        "channels": [_describe(recording, one, task.adjustments) for one in recording.channels],
+        "channels": [_describe(recording, channel) for channel in recording.channels],
         "notes": notes,
     }
     return summary, pack(summary, arrays)
 
 
-def _describe(recording: Recording, channel: Channel, adjustments: Adjustments) -> dict[str, Any]:
+def _describe(recording: Recording, channel: Channel) -> dict[str, Any]:
     beam = channel.setups[0][0].beam
-    own = adjustments.calibration(channel.name, channel.frequency_khz)
     return {
         "name": channel.name,
         "frequency_khz": float(channel.frequency_khz),
         "sounder": recording.sounder,
         "split_beam": bool(channel.split_beam),
-        "calibrated": bool(own and own.sets_level),
+        "calibrated": channel.calibrated,
         "transducer_depth_m": channel.transducer_depth_m,
         "pulse_length_s": float(beam.pulse_length_s),
         "sound_speed_m_s": float(beam.sound_speed_m_s),
         "absorption_db_m": float(beam.absorption_db_m),
         "beam_width_deg": float(beam.width_athwartship_deg),
+        "equivalent_angle_sr": float(beam.equivalent_angle_sr),
     }
