@@ -9,9 +9,10 @@ import pandas as pd
 
 from echodrop.assessment.mortality import Composition
 from echodrop.errors import EchodropError, Note, some, suggest
-from echodrop.tables import Column, read_header, read_provenance, read_table
+from echodrop.tables import Column, fold_name, read_header, read_provenance, read_table
 
 _KEYS = [Column("pass"), Column("species"), Column("scope"), Column("region", allow_empty=True)]
+_GAP = Column("gap", required=False)
 
 
 def _numbers(*names: str) -> list[Column]:
@@ -26,6 +27,8 @@ class SurveyTotal:
     keys: dict[str, str]
     files: list[Path] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    allow_partial: bool = False
+    complete: bool = True
 
     def __str__(self) -> str:
         where = self.keys.get("region") or self.keys["scope"]
@@ -39,16 +42,39 @@ class SurveyTotal:
             table = table[table[key] == value]
         return table
 
-    def biomass(self) -> pd.Series:
-        """estimate, lower and upper [t], cv_sampling and cv_systematic."""
-        columns = _numbers("estimate", "lower", "upper", "cv_sampling", "cv_systematic")
-        rows = self.rows("uncertainty.csv", columns, quantity="biomass_t")
+    def accept(self, name: str, rows: pd.DataFrame) -> None:
+        """Refuse rows that are marked incomplete, unless the user allows them."""
+        partial = rows[~rows["complete"]]
+        if partial.empty or not self.complete:
+            return
+        why = f" ({gap})" if (gap := partial["gap"].iloc[0]) else ""
+        if not self.allow_partial:
+            raise EchodropError(
+                f"{self.folder / name}, row {partial.index[0]}: the total for {self} is "
+                f"incomplete{why}, so it or its error is too small. Fill the gap, or accept it "
+                "with --allow-partial (allow_partial = true in a model file)."
+            )
+        self.complete = False
+        self.notes.append(Note("gap", f"{self.folder}: the total for {self} is incomplete{why}."))
+
+    def uncertainty(self, quantity: str) -> pd.Series:
+        """estimate, lower, upper, cv, cv_sampling and cv_systematic of number or biomass_t."""
+        columns = _numbers("estimate", "lower", "upper", "cv", "cv_sampling", "cv_systematic")
+        columns += [Column("complete", "bool", required=False, default=True), _GAP]
+        rows = self.rows("uncertainty.csv", columns, quantity=quantity)
         if len(rows) != 1 or not rows["estimate"].iloc[0] > 0:
             raise EchodropError(
-                f"{self.folder / 'uncertainty.csv'} has no single, positive biomass for {self}. "
+                f"{self.folder / 'uncertainty.csv'} has no single, positive "
+                f"{quantity.removesuffix('_t')} for {self}. "
                 "Check that the species was seen and is in the length-weight table."
             )
+        # An error can be incomplete where the total is not, as with one drop for composition.
+        self.accept("uncertainty.csv", rows)
         return rows.iloc[0]
+
+    def biomass(self) -> pd.Series:
+        """estimate, lower and upper [t], cv_sampling and cv_systematic."""
+        return self.uncertainty("biomass_t")
 
     def biomass_by_b20(self) -> dict[str, float]:
         """Biomass [t] under each alternative b20; none if the folder has no comparison."""
@@ -98,13 +124,14 @@ def class_width_cm(lengths_cm: np.ndarray) -> float:
     return float(np.gcd.reduce(steps)) / 1000 if len(steps) else 1.0
 
 
-def _one(table: pd.DataFrame, key: str, wanted: str | None, folder: Path) -> str:
+def choose_one(table: pd.DataFrame, key: str, wanted: str | None, folder: Path) -> str:
+    """The name that is wanted in a column, or else its only one."""
     known = list(dict.fromkeys(table[key]))
     if wanted is None and len(known) != 1:
         raise EchodropError(
             f"{folder} has more than one {key}: {some(known, most=20)}. Choose the {key}."
         )
-    matches = [name for name in known if wanted is None or name.casefold() == wanted.casefold()]
+    matches = [name for name in known if wanted is None or fold_name(name) == fold_name(wanted)]
     if not matches:
         raise EchodropError(f'{folder} has no {key} "{wanted}". {suggest(str(wanted), known)}')
     return str(wanted) if wanted in matches else matches[0]
@@ -129,7 +156,7 @@ def choose_total(
         read_provenance(folder, "run")  # refuses a newer format
     if region is not None and scope == "pooled":
         raise EchodropError('A region cannot go with the scope "pooled". Give one or the other.')
-    table = read_table(path, [*_KEYS, Column("zone"), Column("complete", "bool")])
+    table = read_table(path, [*_KEYS, Column("zone"), Column("complete", "bool"), _GAP])
     table = table[table["zone"] == "total"]
     if table.empty:
         raise EchodropError(f"{path} has no totals. Run the survey again.")
@@ -142,17 +169,10 @@ def choose_total(
         wanted["region"] = region
     keys = {}
     for key, value in wanted.items():
-        keys[key] = _one(table, key, None if value is None else str(value), folder)
+        keys[key] = choose_one(table, key, None if value is None else str(value), folder)
         table = table[table[key] == keys[key]]
-    total = SurveyTotal(folder, keys, [path])
-    if not table["complete"].all():
-        if not allow_partial:
-            raise EchodropError(
-                f"{path}, row {table.index[0]}: the total for {total} is incomplete, so it or its "
-                "error is too small. Fill the gap that the row names, or accept it with "
-                "--allow-partial (allow_partial = true in a model file)."
-            )
-        total.notes.append(Note("gap", f"{folder}: the total for {total} is incomplete."))
+    total = SurveyTotal(folder, keys, [path], allow_partial=allow_partial)
+    total.accept("abundance.csv", table)
     return total
 
 
@@ -180,7 +200,7 @@ def _length_table(
     if table.empty:
         raise EchodropError(f"{path} has no lengths.")
     for key, wanted in (("pass", pass_), ("species", species)):
-        table = table[table[key] == _one(table, key, wanted, path)]
+        table = table[table[key] == choose_one(table, key, wanted, path)]
     for key in ("scope", "year"):
         if table[key].nunique() > 1:
             raise EchodropError(f"{path} has more than one {key}. Keep the rows of one.")
