@@ -37,8 +37,8 @@ def read_transects(path: Path, *, options: TableOptions, mapped: bool = False) -
         Column("pass"),
         Column("start", "time", aliases=("start_time",)),
         Column("end", "time", aliases=("end_time",)),
-        Column("region", required=not mapped),
-        Column("habitat", required=not mapped),
+        Column("region", required=not mapped, allow_empty=mapped),
+        Column("habitat", required=not mapped, allow_empty=mapped),
         Column("platform", required=False),
     ]
     table = read_table(path, columns, options=options)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from echodrop.camera import footprints, load_counts, load_lengths, mark_unread, 
 from echodrop.errors import EchodropError, Note
 from echodrop.estimation import B20, resolve_b20
 from echodrop.sounders import same_frequency
+from echodrop.survey.habitat.settings import HabitatSettings
 from echodrop.survey.logs import (
     match_names,
     read_length_weight,
@@ -24,6 +25,9 @@ from echodrop.survey.platforms import Platform, load_platform
 from echodrop.survey.settings import SurveyFile, TableName
 from echodrop.survey.sounder_settings import PlatformKeys
 from echodrop.tables import fold_name, read_toml
+
+if TYPE_CHECKING:
+    from echodrop.survey.habitat.strata import HabitatMap
 
 Value = TypeVar("Value")
 
@@ -49,6 +53,10 @@ class Project:
     counts: pd.DataFrame = None
     lengths: pd.DataFrame = None
     length_weight: pd.DataFrame = None
+    habitat: "HabitatMap | None" = None
+    """With a map, the transects' regions and habitats are only what their table says, or ""."""
+    unplaced_drops: pd.DataFrame = None
+    """Those that are in no stratum of the map, and so not among `drops`."""
 
     @property
     def folder(self) -> Path:
@@ -62,7 +70,9 @@ class Project:
             raise EchodropError(f"{self.path}, [b20]: {error}") from None
 
     def source(self, table: TableName) -> Path:
-        """The file of one of the tables."""
+        """The file of one of the tables. That of the strata may be a map."""
+        if table == "strata" and self.file.habitat:
+            return locate(self.file.habitat.file, self.folder)
         return locate(getattr(self.file.tables, table), self.folder)
 
     def attempt(self, step: Callable[..., Value], *args: Any, **options: Any) -> Value | None:
@@ -96,12 +106,37 @@ def load_project(path: Path) -> Project:
         _load_platforms(project)
     _check_b20(project)
     project.strata = project.read("strata", read_strata)
-    project.transects = project.read("transects", read_transects)
+    project.transects = project.read(
+        "transects", partial(read_transects, mapped=bool(file.habitat))
+    )
     project.drops = project.read("drops", read_drops)
     project.length_weight = project.read("length_weight", read_length_weight)
     _load_cameras(project)
     _match_tables(project)
+    if file.habitat:
+        _load_map(project, file.habitat)
     return project
+
+
+def _load_map(project: Project, settings: HabitatSettings) -> None:
+    from echodrop.survey.habitat.files import map_files
+    from echodrop.survey.habitat.placing import place_drops
+    from echodrop.survey.habitat.strata import load_map
+
+    for layer in filter(None, (settings, settings.regions)):
+        project.inputs += map_files(locate(layer.file, project.folder))
+    project.habitat = habitat = project.attempt(load_map, settings, project.folder)
+    if habitat is None:
+        return
+    project.strata = habitat.strata
+    project.notes += habitat.notes
+    if project.drops is None:
+        return
+    if placed := project.attempt(place_drops, habitat, project.drops, project.source("drops")):
+        attrs = project.drops.attrs
+        project.drops, project.unplaced_drops, notes = placed
+        project.drops.attrs = attrs
+        project.notes += notes
 
 
 def _load_platforms(project: Project) -> None:

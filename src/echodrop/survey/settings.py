@@ -115,7 +115,12 @@ class SurveyFile(Strict):
         for platform in self.platform:
             if names.count(fold_name(platform.name)) > 1:
                 raise ValueError(f'two platforms are named "{platform.name}"; rename one')
-        if (self.tables.strata is None) == (self.habitat is None):
+        if self.tables.strata is not None and self.habitat:
+            raise ValueError(
+                "`strata` under [tables] and the map under [habitat] both give the areas; "
+                "remove the one that is not to be used"
+            )
+        if self.tables.strata is None and not self.habitat:
             raise ValueError("give either `strata` under [tables] or a map under [habitat]")
         if self.acoustic_species and self.estimation.acoustic_species:
             raise ValueError("`acoustic_species` is given twice; keep one")
