@@ -56,10 +56,13 @@ def _convert(
     return converted
 
 
-def _curves(table: pd.DataFrame | None) -> dict[str, tuple[float, float]]:
+def weight_curves(
+    table: pd.DataFrame | None, source: str = "length_weight"
+) -> dict[str, tuple[float, float]]:
+    """a and b by folded species name. A pair that is plainly in other units is refused."""
     if table is None:
         return {}
-    keys, source = folded(table["species"]), "length_weight"
+    keys = folded(table["species"])
     refuse_rows(table[keys.duplicated()], source, "{species} is listed twice. Keep one row.")
     a, b = table["a"].to_numpy(float), table["b"].to_numpy(float)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -149,7 +152,7 @@ def bin_lengths(
     lengths = lengths[lengths["length_cm"].notna() & (lengths["number"] > 0)]
     measured = {str(key): rows for key, rows in lengths.groupby("key")}
     stand_ins = {fold(name): choice for name, choice in settings.length_stand_ins.items()}
-    curves, start = _curves(data.length_weight), f"Pass {data.name}"
+    curves, start = weight_curves(data.length_weight), f"Pass {data.name}"
     parts, notes, lacking = [], [_length_note(settings)], []
     for index, name in enumerate(species):
         rows = measured.get(key := fold(name))

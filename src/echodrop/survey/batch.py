@@ -60,7 +60,7 @@ class FileWork:
         ]
 
 
-def _stamp(path: Path) -> Stamp | None:
+def stamp_if_any(path: Path) -> Stamp | None:
     try:
         return stamp_of(path)
     except OSError:  # The task will say why.
@@ -77,7 +77,7 @@ def process_files(
         Task(n, path.absolute(), settings, boat.adjustments, boat.edits, stage_digest(), cache)
         for n, (boat, path) in enumerate(files)
     ]
-    stamps = [_stamp(task.path) for task in tasks]
+    stamps = [stamp_if_any(task.path) for task in tasks]
     done: dict[int, Outcome] = {}
     for task, stamp in zip(tasks, stamps, strict=True):
         sha256 = cache.known_checksum(task.path, stamp) if stamp else None
@@ -111,6 +111,6 @@ def _store(task: Task, outcome: Outcome, stamp: Stamp | None) -> Outcome:
         task.cache.put_entry(outcome.summary["key"], outcome.packed)
         span = "{} {}".format(*outcome.summary["span"])
         task.cache.put_bytes("spans", task.span_key(outcome.sha256), span.encode())
-    if stamp and stamp == _stamp(task.path):
+    if stamp and stamp == stamp_if_any(task.path):
         task.cache.remember_checksum(task.path, stamp, outcome.sha256)
     return Outcome(task.number, stamp, outcome.sha256, outcome.summary)

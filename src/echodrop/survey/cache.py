@@ -63,6 +63,13 @@ def stamp_of(path: Path) -> Stamp:
     )
 
 
+def is_settled(stamp: Stamp) -> bool:
+    """Whether any later change to the file will change its stamp."""
+    # A memory card keeps times to 2 s, so a file that new could change again unseen.
+    coarse = stamp[1] % 10_000_000 == 0
+    return not (coarse and abs(time.time_ns() - stamp[1]) < 4_000_000_000)
+
+
 def checksum(path: Path) -> str:
     """The SHA-256 of a file, or of a store's files in order of name."""
     digest = hashlib.sha256()
@@ -103,9 +110,7 @@ class Cache:
         return stored.decode() if stored else None
 
     def remember_checksum(self, path: Path, stamp: Stamp, sha256: str) -> None:
-        # A memory card keeps times to 2 s, so a file that new could change again unseen.
-        coarse = stamp[1] % 10_000_000 == 0
-        if not (coarse and abs(time.time_ns() - stamp[1]) < 4_000_000_000):
+        if is_settled(stamp):
             self.put_bytes("stamps", key_of(str(path), stamp), sha256.encode())
 
     def get_bytes(self, kind: str, key: str) -> bytes | None:

@@ -3,7 +3,7 @@
 from echodrop.tables.outputs import Outputs
 from echodrop.tables.reader import read_header, read_table
 from echodrop.tables.records import provenance, read_provenance, sha256
-from echodrop.tables.schema import Column, TableOptions
+from echodrop.tables.schema import Column, SoundRows, TableOptions
 from echodrop.tables.settings import read_toml, validate
 from echodrop.tables.staging import atomic_path
 from echodrop.tables.text import fold_name, is_missing, read_text
@@ -13,6 +13,7 @@ from echodrop.tables.zones import parse_zone
 __all__ = [
     "Column",
     "Outputs",
+    "SoundRows",
     "TableOptions",
     "atomic_path",
     "fold_name",

@@ -83,6 +83,7 @@ class Sheet:
         self.lengths = grid.lengths[header + 1 :]
         self.notes = list(grid.notes)
         self._problems: list[tuple[int, str]] = []
+        self._rejected: list[np.ndarray] = []
 
     def column(self, indices: Sequence[int], *, clean: Callable[[str], str] = tidy) -> Cells:
         """One of the file's columns, or several joined with spaces."""
@@ -118,6 +119,7 @@ class Sheet:
         """Report the rows that break a rule: the first few, and how many more there are."""
         places = np.flatnonzero(bad)
         shown = places[:most]
+        self._rejected.append(self.rows[places])
         for place in shown:
             value = cells.values[cells.codes[place]]
             more = len(places) - len(shown) if place == shown[-1] else 0
@@ -134,6 +136,13 @@ class Sheet:
             by_rule.setdefault(rule, []).append(index)
         for rule, indices in list(by_rule.items())[:MAX_PROBLEMS]:
             self.reject(cells, np.isin(cells.codes, indices), rule)
+
+    def sound_rows(self) -> np.ndarray:
+        """For each row, whether it has no problem. One of the whole table is raised."""
+        named = [row for row, _ in self._problems]
+        if 0 in named:
+            self.raise_problems()
+        return ~np.isin(self.rows, np.concatenate([named, *self._rejected]))
 
     def raise_problems(self) -> None:
         lines = [text for _, text in sorted(dict.fromkeys(self._problems), key=lambda p: p[0])]

@@ -13,7 +13,7 @@ from echodrop.tables.cells import Cells, Sheet, matcher
 from echodrop.tables.grid import text_grid
 from echodrop.tables.headers import Source, header_row, locate, scorer, squash
 from echodrop.tables.numbers import DecimalMark, parse_numbers, parse_positions
-from echodrop.tables.schema import Column, TableOptions
+from echodrop.tables.schema import Column, SoundRows, TableOptions
 from echodrop.tables.settings import validate
 from echodrop.tables.text import PathLike, decode, fold_name, quoted, read_bytes, tidy
 from echodrop.tables.units import split_unit
@@ -75,7 +75,12 @@ def read_table(
     failed = _note_failures(sheet, columns, failed)
     data = _parse(sheet, columns, sources, options, failed, flag_codes)
     _check_unique(sheet, data, [unique] if isinstance(unique, str) else unique)
-    sheet.raise_problems()
+    if isinstance(options, SoundRows):
+        sound = sheet.sound_rows()
+        sheet.leave_out(~sound)
+        data = {name: column[sound] for name, column in data.items()}
+    else:
+        sheet.raise_problems()
     result = {column.name: values.finished(column, data[column.name]) for column in columns}
     if keep_extra:
         result |= _extras(sheet, sources, set(result))

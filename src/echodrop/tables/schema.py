@@ -127,3 +127,10 @@ class TableOptions(BaseModel):
         if form is not None and "%I" in form and "%p" not in form:
             raise ValueError("a 12-hour clock (%I) needs AM or PM (%p); use %H for 24 hours")
         return form
+
+
+class SoundRows(TableOptions):
+    """Options that pass over rows with a bad cell, to seek further faults in a refused table.
+
+    No result may rest on a table that was read this way.
+    """
