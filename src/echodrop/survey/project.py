@@ -24,7 +24,7 @@ from echodrop.survey.paths import find_files, locate
 from echodrop.survey.platforms import Platform, load_platform
 from echodrop.survey.settings import SurveyFile, TableName
 from echodrop.survey.sounder_settings import PlatformKeys
-from echodrop.tables import fold_name, read_toml
+from echodrop.tables import TableOptions, fold_name, read_toml
 
 if TYPE_CHECKING:
     from echodrop.survey.habitat.strata import HabitatMap
@@ -143,6 +143,7 @@ def _load_platforms(project: Project) -> None:
     file, source = project.file, str(project.path)
     shared = {key: getattr(file.acoustics, key) for key in PlatformKeys.model_fields}
     boats = [(boat.name, boat.files, boat) for boat in file.platform]
+    options = TableOptions(time_zone=file.time_zone, date_order=file.date_order)
     owners: dict[Path, str] = {}
     for name, patterns, boat in boats or [("", file.acoustics.files, PlatformKeys())]:
         own = {key: getattr(boat, key) for key in shared if key in boat.model_fields_set}
@@ -153,7 +154,7 @@ def _load_platforms(project: Project) -> None:
                 f'"{owners[twice[0].resolve()]}". Give each platform its own.'
             )
         keys = PlatformKeys(**shared | own)
-        if platform := project.attempt(load_platform, name, files, keys, project.folder):
+        if platform := project.attempt(load_platform, name, files, keys, project.folder, options):
             project.platforms.append(platform)
             project.inputs += platform.inputs
 
