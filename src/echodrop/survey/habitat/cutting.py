@@ -30,9 +30,9 @@ def cut_transects(
     if habitat is None:
         return transects, []
     rows_of = list(_pings_by_row(transects, pings, project.file.acoustics.integrate_khz))
-    if not any(map(len, rows_of)):
-        return transects, []  # The fault is in the times, and the caller says so.
     runs = _runs(habitat, transects, pings, rows_of)
+    if not runs["pings"].any():
+        return transects, []  # The fault is in the times, and the caller says so.
     row, stratum = runs["row"].to_numpy(), runs["stratum"].to_numpy()
     own = habitat.stratum_named(transects)[row]
     runs["from_table"] = (stratum == _UNPLACED) & (own >= 0)
@@ -40,7 +40,8 @@ def cut_transects(
     runs["stratum"] = stratum = np.where(runs["from_table"], own, stratum)
     runs[["pass", "transect"]] = transects[["pass", "transect"]].to_numpy()[row]
     if not ((stratum >= 0) & (runs["pings"] > 0)).any():
-        raise _nothing_placed(project, habitat, pings.iloc[np.concatenate(rows_of)])
+        astray = pings.iloc[np.concatenate(rows_of) if (stratum == _OFF_MAP).any() else []]
+        raise _nothing_placed(project, habitat, astray)
     # A transect that comes back into a stratum is one unit there, so its stretches add up.
     unit_m = runs.groupby(["pass", "transect", "stratum"])["distance_m"].transform("sum")
     shortest_m = habitat.settings.minimum_length_m
@@ -62,7 +63,7 @@ def _nanoseconds(times: pd.Series) -> NDArray[np.int64]:
 
 
 def _pings_by_row(transects: pd.DataFrame, pings: pd.DataFrame, khz: float) -> Iterator[Rows]:
-    """The integrated pings of each row of the transects, in time order."""
+    """The integrated pings of each row in time order, with enough on either side to steady them."""
     time_ns, integrated = _nanoseconds(pings["time"]), at_frequency(pings, khz)
     boats = {}
     for name in transects["platform"].unique():
@@ -70,6 +71,7 @@ def _pings_by_row(transects: pd.DataFrame, pings: pd.DataFrame, khz: float) -> I
         rows = rows[np.argsort(time_ns[rows], kind="stable")]
         boats[name] = rows, time_ns[rows]
     spans = np.column_stack([_nanoseconds(transects[key]) for key in ("start", "end")])
+    spans += np.array([-1, 1]) * round((_STEADYING_S + 1) * 1e9)
     for name, span in zip(transects["platform"], spans, strict=True):
         rows, own_ns = boats[name]
         yield rows[slice(*np.searchsorted(own_ns, span))]
@@ -100,12 +102,13 @@ def _runs(
     )
     spans = zip(_nanoseconds(transects["start"]), _nanoseconds(transects["end"]), strict=True)
     found = []
-    for row, (rows, (start_ns, end_ns)) in enumerate(zip(rows_of, spans, strict=True)):
-        if not len(rows):
+    for row, (near, (start_ns, end_ns)) in enumerate(zip(rows_of, spans, strict=True)):
+        own = slice(*np.searchsorted(time_ns[near], [start_ns, end_ns]))
+        if not len(rows := near[own]):
             found.append((row, start_ns, end_ns, _UNPLACED, 0, 0.0))
             continue
-        own_ns = time_ns[rows]
-        xy = _steadied((own_ns - start_ns) / 1e9, habitat.plane.xy(latitude[rows], longitude[rows]))
+        own_ns, xy = time_ns[rows], habitat.plane.xy(latitude[near], longitude[near])
+        xy = _steadied((time_ns[near] - start_ns) / 1e9, xy)[own]
         stratum = np.where(np.isnan(latitude[rows]), _UNPLACED, habitat.stratum_at_xy(xy))
         cuts = np.flatnonzero(np.diff(stratum)) + 1
         bounds = [start_ns, *(own_ns[cuts] - (own_ns[cuts] - own_ns[cuts - 1]) // 2), end_ns]

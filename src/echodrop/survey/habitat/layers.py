@@ -118,7 +118,6 @@ def _write(path: Path, name: str, table: pd.DataFrame, shapes: NDArray, kind: st
     columns = {key: _field(table[key]) for key in table}
     # GDAL's code for UTC.
     zones = {key: np.full(len(table), 100) for key in table if columns[key].dtype.kind == "M"}
-    first = not path.exists()
     pyogrio.raw.write(
         path,
         shapely.to_wkb(shapes),
@@ -130,8 +129,8 @@ def _write(path: Path, name: str, table: pd.DataFrame, shapes: NDArray, kind: st
         crs="EPSG:4326",
         gdal_tz_offsets=zones,
         # Older QGIS warns of any later version.
-        dataset_options={"VERSION": "1.2"} if first else None,
-        dataset_metadata={"echodrop_format_version": str(FORMAT_VERSION)} if first else None,
+        dataset_options={"VERSION": "1.2"} if not path.exists() else None,
+        layer_metadata={"echodrop_format_version": str(FORMAT_VERSION)},
     )
 
 
