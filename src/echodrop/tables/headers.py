@@ -102,6 +102,12 @@ def _rank(column: Column, header: str) -> int | None:
     return None
 
 
+def header_for(column: Column, headers: Sequence[str]) -> str | None:
+    """The header that best names a column, if any does."""
+    ranks = {header: rank for header in headers if (rank := _rank(column, header)) is not None}
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
 def _listed(mapped: str | list[str]) -> list[str]:
     return [mapped] if isinstance(mapped, str) else mapped
 

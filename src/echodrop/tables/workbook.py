@@ -11,7 +11,7 @@ from typing import Any
 
 from echodrop.errors import EchodropError, Note, some, suggest
 from echodrop.tables.grid import MAX_ROWS, TOP_ROWS, Grid, Score, build_grid, too_large
-from echodrop.tables.text import fold_name
+from echodrop.tables.text import PathLike, fold_name, read_bytes
 
 MAX_UNPACKED_MB = 200
 UNCALCULATED = "#UNCALCULATED!"
@@ -33,13 +33,33 @@ def sheet_grid(name: str, data: bytes, sheet: str | None, score: Score) -> Grid:
         ) from error
 
 
+def sheet_names(path: PathLike) -> list[str]:
+    """A workbook's visible sheets; none if it cannot be opened."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            data = read_bytes(path)
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                _check_size(str(path), archive)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+    except Exception:  # a damaged workbook can raise nearly anything
+        return []
+    return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _check_size(name: str, archive: zipfile.ZipFile) -> None:
+    # zipfile yields no more than a part's declared size, so the sum can be trusted.
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MB * 1e6:
+        raise too_large(name, MAX_UNPACKED_MB, "MB for an unpacked workbook")
+
+
 def _read(name: str, data: bytes, wanted: str | None, score: Score) -> Grid:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        # zipfile yields no more than a part's declared size, so the sum can be trusted.
-        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MB * 1e6:
-            raise too_large(name, MAX_UNPACKED_MB, "MB for an unpacked workbook")
+        _check_size(name, archive)
         parts = [part for part in archive.namelist() if "worksheets/" in part]
         has_formulas = hidden = False
         for xml in map(archive.read, parts):

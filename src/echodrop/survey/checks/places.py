@@ -34,6 +34,7 @@ def check_drops(
     """With `on_transects`, the log can be trusted to say which parts of the track were searched."""
     if project.drops is None:
         return
+    _check_passes(project, found)
     drops = project.drops.dropna(subset=_PLACE)
     drops.attrs = {}
     points = [pd.DataFrame({key: getattr(boat.course, key) for key in _PLACE}) for boat in fleet]
@@ -53,6 +54,26 @@ def check_drops(
             f"{project.source('drops').name}: no track passes within {_NEAR_M / 1000:g} km of "
             f"{rows_text(drops[far], 'drop')}. Check the positions."
         )
+
+
+def _check_passes(project: Project, found: Findings) -> None:
+    """A drop lends its fish to its pass, so it must not bear the name of another."""
+    drops, transects = project.drops, project.transects
+    if transects is None or transects["pass"].nunique() < 2:
+        return
+    source, day = project.source("drops").name, pd.Timedelta(days=1)
+    spans = transects.groupby("pass").agg(start=("start", "min"), end=("end", "max"))
+    during = pd.DataFrame(
+        {s.Index: drops["time"].between(s.start - day, s.end + day) for s in spans.itertuples()}
+    )
+    own = (during & (drops[["pass"]].to_numpy() == during.columns.to_numpy())).any(axis=1)
+    if len(strays := drops[during.any(axis=1) & ~own]):
+        found.warn(
+            f"{source}: {rows_text(strays, 'drop')}: made during another pass than the one that "
+            "the table gives, which is 1 if it gives none. Check the pass and the date."
+        )
+    elif "pass" not in drops.attrs.get("present", ["pass"]):
+        found.warn(f"{source} has no `pass` column, so all its drops are taken as of pass 1.")
 
 
 def _moved(drops: pd.DataFrame, repair: _Repair) -> pd.DataFrame:
