@@ -1,6 +1,6 @@
 """The one home of the stratified estimator: a stratum's mean or ratio, and the sum over strata."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +70,8 @@ def stratum_ratio(
     n = int(fit.n)
     if population is not None and n > population:
         raise ValueError(f"{n} units were sampled from a frame of {population:g}")
-    known = n > 1 and not np.isnan(fit.ratio)
+    # A census has no sampling error, even of a single unit.
+    known = (n > 1 or n == population) and not np.isnan(fit.ratio)
     variance = float((fit.residuals**2).sum()) if known else np.nan
     if population:
         variance *= 1 - n / population
@@ -103,3 +104,35 @@ def combine_strata(estimates: Iterable[Estimate], weights: ArrayLike) -> Estimat
     parts = sizes**2 * variance
     freedom = df.sum() if parts.sum() == 0 else effective_df(parts, df)
     return Estimate(float(sizes @ value), float(parts.sum()), int(n.sum()), float(freedom))
+
+
+def stratified_mean(values: Sequence[ArrayLike], populations: ArrayLike) -> Estimate:
+    """The mean for each unit of a frame, from each stratum's values and its number of units."""
+    sizes = np.asarray(populations, float)
+    parts = [stratum_mean(y, population=size) for y, size in zip(values, sizes, strict=True)]
+    return combine_strata(parts, sizes / sizes.sum())
+
+
+def stratified_ratio(
+    totals: Sequence[Floats], sizes: Sequence[Floats], populations: ArrayLike, *, combined: bool
+) -> Estimate:
+    """The ratio R of two stratified means, such as catch over effort. No unit may be missing.
+
+    The variance is that of the stratified mean of the residuals y - R x. If `combined`, they are
+    divided by the frame's mean x (Cochran 1977, equation 6.51). Otherwise they are divided by the
+    stratum's own mean x, and squared about zero (Smith et al. 2021, equation 5).
+    """
+    frame = np.asarray(populations, float)
+    top, bottom = (stratified_mean(part, frame) for part in (totals, sizes))
+    if not bottom.value > 0:
+        return Estimate(np.nan, np.nan, top.n, np.nan)
+    ratio, parts = top.value / bottom.value, []
+    for y, x, population in zip(totals, sizes, frame, strict=True):
+        # Where every x is zero so is every y, as with the lengths of no fish.
+        residuals = (y - ratio * x) / (bottom.value if combined else x.mean() or np.inf)
+        part = stratum_mean(residuals, population=population)
+        if not combined and part.n > 1:
+            offset = part.value**2 / (part.n - 1) * (1 - part.n / population)
+            part = part._replace(variance=part.variance + offset)
+        parts.append(part)
+    return combine_strata(parts, frame / frame.sum())._replace(value=ratio)
