@@ -23,6 +23,7 @@ def process(
     *,
     out: PathLike | None = None,
     settings: PathLike | Mapping[str, Any] | None = None,
+    echoview: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     cache: PathLike | None = None,
@@ -33,12 +34,12 @@ def process(
     Parameters
     ----------
     files : path, or several
-        Files, folders, or patterns such as ``raw/*.dt4``.
+        Files, folders, or patterns such as ``raw/*.dt4``. Echoview's Sv exports serve too.
     out : path, optional
         The folder for ``pings.nc``, ``schools.csv``, ``fish.csv``, ``review.csv`` and echograms.
     settings : path or dict, optional
         The keys of a survey file's ``[acoustics]`` table, without `files` and the frequencies.
-    workers, scheduler, cache, progress
+    echoview, workers, scheduler, cache, progress
         As for `run`.
 
     Returns
@@ -46,9 +47,8 @@ def process(
     xarray.Dataset
         As ``pings.nc``, with its notes in ``attrs["notes"]``.
     """
-    table = ping_table(
-        files, out=out, settings=settings, where=machine(workers, scheduler, cache, progress)
-    )
+    where = machine(workers, scheduler, cache, progress)
+    table = ping_table(files, out=out, settings=settings, echoview=echoview, where=where)
     return pings_dataset(table, table.attrs)
 
 
@@ -57,6 +57,7 @@ def ping_table(
     *,
     out: PathLike | None,
     settings: PathLike | Mapping[str, Any] | None,
+    echoview: bool,
     where: Machine,
 ) -> "pd.DataFrame":
     """`process` as a table, which spares the command the second that xarray takes to load."""
@@ -73,6 +74,7 @@ def ping_table(
         where,
         out=None if out is None else Path(out),
         settings_file=file,
+        echoview=echoview,
     )
     sounding.pings.attrs = attributes
     return with_notes(sounding.pings, sounding.notes)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from echodrop.api.common import PathLike, Progress, with_notes
 from echodrop.api.machine import machine
+from echodrop.errors import EchodropError
 from echodrop.estimation import B20Spec
 from echodrop.survey.results import write_run
 from echodrop.survey.run import analyse, finished_tables, open_survey
@@ -19,6 +20,7 @@ def run(
     covariance: str | None = None,
     weighting: str | None = None,
     pass_: str | int | None = None,
+    echoview: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     cache: PathLike | None = None,
@@ -39,6 +41,8 @@ def run(
     weighting : {"equal", "length"}, optional
     pass_ : str, optional
         The one pass to estimate. By default all are, each apart.
+    echoview : bool
+        Also write the lines and schools as EVL and EVR files, in ``out / "echoview"``.
     workers : int, optional
         Processes for the raw files. By default, as many as the cores and the memory allow.
     scheduler : str, optional
@@ -56,10 +60,14 @@ def run(
     """
     where = machine(workers, scheduler, cache, progress)
     project = open_survey(Path(survey), where, covariance=covariance, weighting=weighting)
+    if echoview and project.file.echoview:
+        raise EchodropError(
+            f"{survey} names exports, so there are no lines of ours to write. Leave out --echoview."
+        )
     analysis = analyse(project, where, b20=b20, pass_=None if pass_ is None else str(pass_))
     tables, notes = finished_tables(analysis)
     if out is not None:
-        write_run(analysis, tables, notes, Path(out), where)
+        write_run(analysis, tables, notes, Path(out), where, echoview=echoview)
     abundance = tables["abundance"]
     abundance.attrs["uncertainty"] = tables["uncertainty"].to_dict("records")
     return with_notes(abundance, notes)

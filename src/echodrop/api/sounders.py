@@ -6,11 +6,16 @@ from typing import TYPE_CHECKING
 
 from echodrop.api.common import PathLike, with_notes
 from echodrop.errors import EchodropError
-from echodrop.sounders import as_dataset, as_table, open_recording
+from echodrop.sounders import SV_EXPORT, Recording, as_dataset, as_table, open_recording
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_NOT_EXPORTED = [
+    "pulse_length_ms", "width_alongship_deg", "width_athwartship_deg", "sound_speed_m_s",
+    "absorption_db_m",
+]  # fmt: skip
 
 
 def inspect(path: PathLike) -> "pd.DataFrame":
@@ -19,7 +24,8 @@ def inspect(path: PathLike) -> "pd.DataFrame":
     Parameters
     ----------
     path : path
-        A BioSonics DT4 or Simrad raw file, or echopype's netCDF or Zarr conversion of one.
+        A BioSonics DT4 or Simrad raw file, echopype's netCDF or Zarr conversion of one, or
+        Echoview's export of Sv values.
 
     Returns
     -------
@@ -29,7 +35,11 @@ def inspect(path: PathLike) -> "pd.DataFrame":
         cannot be read. ``attrs`` holds the format, the GPS fixes and the notes.
     """
     recording = open_recording(path)
-    return with_notes(as_table(recording), recording.notes)
+    table = as_table(recording)
+    if recording.format == SV_EXPORT:
+        table[_NOT_EXPORTED] = math.nan
+        table["frequency_khz"] = recording.channels[0].frequency_khz or math.nan
+    return with_notes(table, recording.notes)
 
 
 def open_echogram(
@@ -40,7 +50,8 @@ def open_echogram(
     Parameters
     ----------
     path : path
-        A BioSonics DT4 or Simrad raw file, or echopype's netCDF or Zarr conversion of one.
+        A BioSonics DT4 or Simrad raw file, echopype's netCDF or Zarr conversion of one, or
+        Echoview's export of Sv values.
     frequency_khz : float, optional
         The channel's frequency [kHz], within 2%. Not needed if the file has one channel.
     channel : str, optional
@@ -60,5 +71,24 @@ def open_echogram(
     ):
         raise EchodropError(f"frequency_khz is {frequency_khz!r}. Give a number, such as 38.")
     recording = open_recording(path)
+    if recording.format == SV_EXPORT:
+        return with_notes(_exported_sv(recording, frequency_khz, channel), recording.notes)
     chosen = recording.channel(frequency_khz, channel)
     return with_notes(as_dataset(recording, chosen), recording.notes)
+
+
+def _exported_sv(
+    recording: Recording, frequency_khz: float | None, name: str | None
+) -> "xr.Dataset":
+    """What an export does not state is missing, and not what processing would assume."""
+    from echodrop.sounders.echoview.sv import blank_no_data
+
+    named_khz = recording.channels[0].frequency_khz
+    chosen = recording.channel(frequency_khz if named_khz else None, name)
+    dataset = as_dataset(recording, chosen)
+    blank_no_data(chosen, dataset["Sv"].values)
+    for setting in ("sound_speed", "sound_absorption", "transmit_duration_nominal"):
+        dataset[setting].values[:] = math.nan
+    dataset.attrs["frequency_khz"] = named_khz or frequency_khz or math.nan
+    dataset["frequency_nominal"].values = 1000.0 * dataset.attrs["frequency_khz"]
+    return dataset

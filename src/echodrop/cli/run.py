@@ -7,6 +7,7 @@ import typer
 
 from echodrop.cli import options
 from echodrop.cli.abundance import show_abundance
+from echodrop.cli.process import EchoviewFlag
 from echodrop.cli.terminal import progress_bar, show, show_notes
 
 
@@ -22,6 +23,7 @@ def run(
     covariance: options.Covariance = None,
     weighting: options.Weighting = None,
     pass_: options.Pass = None,
+    echoview: EchoviewFlag = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     cache: options.Cache = None,
@@ -42,6 +44,7 @@ def run(
             covariance=covariance,
             weighting=weighting,
             pass_=pass_,
+            echoview=echoview,
             workers=workers,
             scheduler=scheduler,
             cache=cache,

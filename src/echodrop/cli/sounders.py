@@ -9,7 +9,16 @@ import typer
 from echodrop.cli.terminal import show, show_notes, show_rows
 
 
+def _khz(frequency_khz: float) -> str:
+    return "unknown frequency" if math.isnan(frequency_khz) else f"{frequency_khz:g} kHz"
+
+
+def _known(value: float, text: str) -> str | None:
+    return None if math.isnan(value) else text
+
+
 def _lines(row: Any) -> dict[str, Any]:
+    beam = f"{row.width_alongship_deg:.1f} x {row.width_athwartship_deg:.1f}"
     return {
         "pings": f"{row.pings:,}",
         "ping interval [s]": row.ping_interval_s,
@@ -18,9 +27,9 @@ def _lines(row: Any) -> dict[str, Any]:
         "sample thickness [m]": row.sample_thickness_m,
         "pulse [ms]": row.pulse_length_ms,
         "power [W]": row.power_w,
-        "beam [deg]": f"{row.width_alongship_deg:.1f} x {row.width_athwartship_deg:.1f}",
+        "beam [deg]": _known(row.width_alongship_deg, beam),
         "split-beam angles": row.angles,
-        "sound speed [m/s]": f"{row.sound_speed_m_s:.1f}",
+        "sound speed [m/s]": _known(row.sound_speed_m_s, f"{row.sound_speed_m_s:.1f}"),
         "absorption [dB/km]": row.absorption_db_m * 1000,
         "transducer depth [m]": row.transducer_depth_m,
         "roll and pitch": "yes" if row.motion else "none",
@@ -41,7 +50,8 @@ def _gps(read: Any, about: dict[str, Any]) -> str:
 
 def inspect(
     file: Annotated[
-        Path, typer.Argument(help="A DT4 or Simrad .raw file, or echopype's netCDF or Zarr.")
+        Path,
+        typer.Argument(help="A DT4 or Simrad file, echopype's netCDF or Zarr, or an Sv export."),
     ],
 ) -> None:
     """Say what a sounder file holds: channels, settings, times, GPS and any damage.
@@ -59,12 +69,12 @@ def inspect(
         )
         show(_gps(read, about) + "\n")
         columns = [_lines(row) for row in read.itertuples()]
-        headers = [f"{frequency:g} kHz" for frequency in read["frequency_khz"]]
+        headers = [_khz(frequency) for frequency in read["frequency_khz"]]
         show_rows(["", *headers], [[key, *(c[key] for c in columns)] for key in columns[0]])
     for row in table.itertuples():
         state = f" is not read: it is {row.refused}" if row.refused else ""
         show(
-            f'{row.frequency_khz:g} kHz: "{row.channel}"{state}', style="yellow" if state else None
+            f'{_khz(row.frequency_khz)}: "{row.channel}"{state}', style="yellow" if state else None
         )
     show_notes(table)
 

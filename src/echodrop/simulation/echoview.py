@@ -99,7 +99,7 @@ def _cells(
                 "Good_samples": samples,
                 "Layer_depth_min": edges_m[layer],
                 "Layer_depth_max": edges_m[layer + 1],
-                **_ends(own, span_m),
+                **_ends(own),
                 "ABC": f"{sa:.14f}",
                 "Thickness_mean": heights.mean(),
                 "Range_mean": depth_m - TRANSDUCER_DEPTH_M,
@@ -112,12 +112,12 @@ def _cells(
     return text.replace(",", ", ")
 
 
-def _ends(pings: pd.DataFrame, span_m: tuple[float, float]) -> dict[str, object]:
+def _ends(pings: pd.DataFrame) -> dict[str, object]:
     """A cell's first and last ping. Distances are in nautical miles."""
     ends = {"S": pings.iloc[0], "E": pings.iloc[-1]}
     columns: dict[str, object] = {f"Ping_{end}": ping.name for end, ping in ends.items()}
-    for name, metres in zip(("Dist_S", "Dist_E", "VL_start", "VL_end"), 2 * span_m, strict=True):
-        columns[name] = metres / 1852
+    for name, end in zip(("Dist_S", "Dist_E", "VL_start", "VL_end"), "SESE", strict=True):
+        columns[name] = ends[end]["along_m"] / 1852
     for end, ping in ends.items():
         columns[f"Date_{end}"] = f"{ping['time']:%Y%m%d}"
         columns[f"Time_{end}"] = f"{ping['time']:%H:%M:%S.%f}"[:-4]

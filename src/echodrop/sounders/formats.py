@@ -1,6 +1,7 @@
 """Tells a file's format by its first bytes, and opens it with the right reader."""
 
 import os
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -11,7 +12,29 @@ from echodrop.sounders.recording import Recording
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIMRAD = {b"CON0": "ek60", b"XML0": "ek80"}
-_READ = "BioSonics DT4, Simrad .raw (EK60, EK80 and their kin), and echopype's netCDF and Zarr"
+_READ = (
+    "BioSonics DT4, Simrad .raw (EK60, EK80 and their kin), echopype's netCDF and Zarr, and "
+    "Echoview's Sv exports"
+)
+_NOT_ECHOGRAMS = {
+    rb"EVBD": "is an Echoview line. Name it under `seabed_lines`, beside its sounder files.",
+    rb"EVRG": "holds Echoview regions. Name it under `regions`, beside its sounder files.",
+    rb"Process_ID|Region_ID|Ping_date": "is an Echoview analysis export, and holds no samples. "
+    "Cells and fish tracks go under [echoview] in a survey file.",
+}
+SV_EXPORT = "Echoview Sv export"
+UNKNOWN_KHZ = 0.0
+"""The frequency of a channel that states none. Results show it as missing."""
+
+
+def named_frequency_khz(path: Path) -> float | None:
+    """The one frequency in a file's name, as in ``T1_38kHz.evl``."""
+    found = re.findall(r"(?<![0-9])([0-9]{1,4}(?:\.[0-9])?)[ _-]?khz", path.name, re.IGNORECASE)
+    return float(found[0]) if len(set(found)) == 1 else None
+
+
+def _first_word(head: bytes) -> bytes:
+    return head.removeprefix(b"\xef\xbb\xbf").lstrip(b' "')
 
 
 def _head(path: Path) -> bytes:
@@ -40,6 +63,8 @@ def _reader(path: Path) -> str | None:
     head = _head(path) if path.is_file() else b""
     if head[2:6] == b"\xff\xff\xff\xad":
         return "dt4"
+    if _first_word(head).lower().startswith(b"ping_index"):
+        return "echoview.sv"
     if head.startswith(_HDF5):
         from echodrop.sounders.converted import is_converted
 
@@ -64,6 +89,9 @@ def _not_a_recording(path: Path) -> str:
     head = _head(path)
     if not head:
         return "the file is empty. Copy it again from the sounder, or leave it out."
+    for mark, problem in _NOT_ECHOGRAMS.items():
+        if re.match(mark, _first_word(head)):
+            return problem
     if head[4:8] in _SIMRAD:
         return "holds a Simrad sounder's seabed picks or index, and no pings. Give its .raw file."
     if head.startswith(_HDF5):

@@ -39,7 +39,8 @@ def estimate_one(
     """Estimate a pass from its own transects and drops alone."""
     acoustics = project.file.acoustics
     units = evidence.units[evidence.units["pass"] == name]
-    notes = unit_notes(units, integrate_khz=acoustics.integrate_khz, count_khz=acoustics.count_khz)
+    count_khz = None if project.file.echoview else acoustics.count_khz
+    notes = unit_notes(units, integrate_khz=acoustics.integrate_khz, count_khz=count_khz)
     drops, drop_notes = _judged_drops(project, evidence, name)
     counts, lengths = (t[t["drop"].isin(drops["drop"])] for t in (project.counts, project.lengths))
     species = list(project.counts["species"].unique())
@@ -74,4 +75,6 @@ def _judged_drops(
         track=lambda: evidence.searched_positions(name),
         limit_m=camera.background_distance_m if camera else np.inf,
     )
+    if project.file.echoview and not project.file.echoview.schools:
+        return drops.assign(background=False, reason="no school regions were given"), []
     return drops, notes if camera else []

@@ -26,6 +26,10 @@ class _Source(NamedTuple):
     file: str
     channel: str
     frequency_khz: float
+    """0 if it is unknown."""
+
+    def suffix(self, form: str) -> str:
+        return form.format(self.frequency_khz) if self.frequency_khz else ""
 
 
 class _Painter:
@@ -47,7 +51,11 @@ class _Painter:
     def sources(self, rows: Rows | slice) -> Iterator[tuple[_Source, int, int]]:
         """Each run of these pings that comes from one channel of one file."""
         columns = [self._pings[key].array for key in _Source._fields]
-        keys = [columns[0].codes[rows], columns[1].codes[rows], columns[2].to_numpy()[rows]]
+        keys = [
+            columns[0].codes[rows],
+            columns[1].codes[rows],
+            np.nan_to_num(columns[2].to_numpy()[rows]),
+        ]
         starts = np.flatnonzero(np.any([np.diff(key, prepend=-1) != 0 for key in keys], axis=0))
         for start, stop in zip(starts, [*starts[1:], len(keys[0])], strict=False):
             file, channel = (columns[n].categories[keys[n][start]] for n in (0, 1))
@@ -107,11 +115,11 @@ def write_file_pictures(sounding: Sounding, folder: Path, machine: Machine) -> N
         spans[source].append((start, stop))
     fish = sounding.fish[["ping", "time", "range_m"]].sort_values("ping", kind="stable")
     fish_pings = fish["ping"].to_numpy(np.int64)
-    stems = [f"{source.file.rsplit('.', 1)[0]}_{source.frequency_khz:g}kHz" for source in spans]
+    stems = [source.file.rsplit(".", 1)[0] + source.suffix("_{:g}kHz") for source in spans]
     for done, (source, name) in enumerate(zip(spans, unique_names(stems), strict=True), 1):
         rows = np.concatenate([np.arange(*span) for span in spans[source]])
         own = np.concatenate([np.arange(*fish_pings.searchsorted(s)) for s in spans[source]])
-        title = f"{source.file}, {source.frequency_khz:g} kHz"
+        title = source.file + source.suffix(", {:g} kHz")
         image = painter.draw(rows, fish.iloc[own], title=title, compact=False)
         (folder / f"{name}.png").write_bytes(image)
         machine.tell("Echograms", done, len(spans))

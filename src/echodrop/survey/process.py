@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from echodrop.errors import EchodropError
+from echodrop.sounders import UNKNOWN_KHZ
 from echodrop.survey.batch import Machine
 from echodrop.survey.netcdf import global_attributes, write_pings
 from echodrop.survey.paths import find_files
@@ -14,6 +15,7 @@ from echodrop.survey.pictures import write_file_pictures
 from echodrop.survey.platforms import load_platform
 from echodrop.survey.sounder_settings import ProcessSettings
 from echodrop.survey.sounding import Sounding, sound
+from echodrop.survey.to_echoview import write_echoview
 from echodrop.tables import Outputs, provenance, sha256
 
 
@@ -28,7 +30,17 @@ def write_acoustics(
     write_pings(sounding.pings, outputs.path("pings.nc"), attributes)
     for name, table in tables.items():
         outputs.csv(f"{name}.csv", table)
-    write_file_pictures(sounding, outputs.subfolder("echograms"), machine)
+    if sounding.files:
+        write_file_pictures(sounding, outputs.subfolder("echograms"), machine)
+    else:
+        outputs.remove("echograms")
+
+
+def _blank_unknown_frequency(sounding: Sounding) -> None:
+    """An Sv export may not say its frequency, and missing is never zero."""
+    if any(c["frequency_khz"] == UNKNOWN_KHZ for work in sounding.files for c in work.channels):
+        for table in (sounding.pings, sounding.schools, sounding.fish, sounding.review):
+            table["frequency_khz"] = table["frequency_khz"].where(lambda khz: khz != UNKNOWN_KHZ)
 
 
 def process_alone(
@@ -38,6 +50,7 @@ def process_alone(
     *,
     out: Path | None,
     settings_file: Path | None,
+    echoview: bool = False,
 ) -> tuple[Sounding, dict[str, Any]]:
     """Every channel of some files, and the global attributes of its pings."""
     if not names:
@@ -52,9 +65,12 @@ def process_alone(
     details: dict[str, Any] = {"settings": settings, "inputs": inputs, "notes": sounding.notes}
     attributes = global_attributes("echodrop pings", provenance("process", **details))
     attributes |= {"schools": len(sounding.schools), "fish": len(sounding.fish)}
+    _blank_unknown_frequency(sounding)
     if out:
         tables = {name: getattr(sounding, name) for name in ("schools", "fish", "review")}
         with Outputs(out, inputs=inputs) as outputs:
+            if echoview:
+                write_echoview(outputs, sounding, [platform])
             write_acoustics(outputs, sounding, tables, attributes, machine)
             outputs.provenance("process", **details)
     return sounding, attributes

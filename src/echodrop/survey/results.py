@@ -13,6 +13,7 @@ from echodrop.survey.netcdf import global_attributes, write_results
 from echodrop.survey.pictures import transect_pictures
 from echodrop.survey.process import write_acoustics
 from echodrop.survey.run import Analysis, under_each_rule
+from echodrop.survey.to_echoview import write_echoview
 from echodrop.tables import Outputs, write_workbook
 
 Tables = dict[str, pd.DataFrame]
@@ -29,7 +30,13 @@ def _outputs(analysis: Analysis, out: Path) -> Outputs:
 
 
 def write_run(
-    analysis: Analysis, tables: Tables, notes: list[Note], out: Path, machine: Machine
+    analysis: Analysis,
+    tables: Tables,
+    notes: list[Note],
+    out: Path,
+    machine: Machine,
+    *,
+    echoview: bool = False,
 ) -> None:
     """Every output of a run, or none."""
     from echodrop.report.survey import write_survey_report
@@ -42,14 +49,17 @@ def write_run(
             "run", settings=analysis.settings(), inputs=analysis.checksums(), notes=notes
         )
         attributes = global_attributes(name, record)
+        if echoview:
+            write_echoview(outputs, sounding, analysis.project.platforms)
         for title, table in tables.items():
             outputs.csv(f"{title}.csv", table)
         outputs.csv("stretches.csv", evidence.stretches())
+        outputs.csv("channels.csv", sounding.channels)
         write_results(tables, outputs.path("results.nc"), attributes)
         write_layers(analysis, tables, outputs)
         found = {"schools": evidence.located(sounding.schools), "fish": evidence.fish}
         write_acoustics(outputs, sounding, found, attributes, machine)
-        pictures = transect_pictures(evidence, machine)
+        pictures = transect_pictures(evidence, machine) if sounding.files else []
         machine.tell("Report", 0, 1)
         report = SurveyReport(
             name,

@@ -22,11 +22,12 @@ from echodrop.estimation import (
 from echodrop.survey.batch import FileWork, Machine
 from echodrop.survey.checks import check_project
 from echodrop.survey.evidence import Evidence, gather
+from echodrop.survey.exports.load import load_exports
 from echodrop.survey.habitat.cutting import cut_transects
 from echodrop.survey.passes import PassResult, estimate_one
 from echodrop.survey.paths import relative
 from echodrop.survey.project import Project, load_project
-from echodrop.survey.sounding import sound
+from echodrop.survey.sounding import Sounding, sound
 from echodrop.tables import fold_name, sha256, validate
 
 COVARIANCE_RULES = ("cauchy-schwarz", "empirical", "full")
@@ -113,9 +114,7 @@ def analyse(
     integrated = project.b20(khz) if b20 is None else resolve_b20(b20, khz)
     counted = project.b20(acoustics.count_khz) if shortest_cm > 0 else None
     names = _chosen_passes(project, pass_)
-    sounding = sound(
-        project.platforms, acoustics.of_samples(), project.folder, machine, integrate_khz=khz
-    )
+    sounding = _sounding(project, machine)
     chosen = project.transects[project.transects["pass"].isin(names)]
     stretches, cut_notes = cut_transects(project, chosen, sounding.pings)
     evidence = gather(
@@ -134,6 +133,16 @@ def analyse(
         notes.append(Note("warning", "--b20 replaces the survey file's values for species too."))
     notes += by_pass({one.name: one.notes for one in passes})
     return Analysis(project, evidence, integrated, passes, notes)
+
+
+def _sounding(project: Project, machine: Machine) -> Sounding:
+    if project.file.echoview:
+        exports = load_exports(project)
+        project.inputs += exports.inputs
+        return exports
+    acoustics = project.file.acoustics
+    settings, khz = acoustics.of_samples(), acoustics.integrate_khz
+    return sound(project.platforms, settings, project.folder, machine, integrate_khz=khz)
 
 
 def _chosen_passes(project: Project, wanted: str | None) -> list[str]:

@@ -1,5 +1,6 @@
 """The acoustic result of a set of files: each platform joined, then all in one set of tables."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,14 @@ import pandas as pd
 
 from echodrop.acoustics import AcousticSettings, Joined, Part, join
 from echodrop.errors import EchodropError, Note, some, suggest
-from echodrop.sounders import same_frequency
+from echodrop.sounders import SV_EXPORT, UNKNOWN_KHZ, same_frequency
 from echodrop.survey.batch import FileWork, Machine, process_files
 from echodrop.survey.cache import Cache
 from echodrop.survey.platforms import Platform
 from echodrop.survey.repeats import said_once
 
 _TABLES = ("pings", "schools", "extents", "fish", "review")
+_NO_KHZ = re.compile(rf"(?<![\d.]){UNKNOWN_KHZ:g} kHz")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,12 @@ def sound(
     if all(work.failure for work in files):
         raise EchodropError(*(work.failure for work in files[:20]))
     frequencies = {channel["frequency_khz"] for work in files for channel in work.channels}
+    for work in files if integrate_khz else ():
+        if any(channel["frequency_khz"] == UNKNOWN_KHZ for channel in work.channels):
+            raise EchodropError(
+                f"{work.path} does not say its frequency. Put it in the name, as in "
+                f"T1_{integrate_khz:g}kHz.sv.csv."
+            )
     if integrate_khz and not any(same_frequency(integrate_khz, khz) for khz in frequencies):
         raise EchodropError(
             f"integrate_khz is {integrate_khz:g}, but the sounder files hold only "
@@ -60,11 +68,17 @@ def sound(
     joined = {}
     for platform in platforms:
         if own := [w for w in files if w.platform == platform.name and not w.failure]:
+            for work in own:
+                depths = [channel["transducer_depth_m"] for channel in work.channels]
+                platform.edits.require_depth(work.label, work.summary["span"], depths)
             notes += platform.unused_calibrations(c for work in own for c in work.channels)
             parts = _parts(own, _left_out(platform, own), machine.cache)
             joined[platform.name] = join(parts, settings, integrate_khz=integrate_khz)
             prefix = f"{platform.name}: " if platform.name else ""
-            notes += [Note(kind, prefix + text) for kind, text in joined[platform.name].notes]
+            said = joined[platform.name].notes + platform.edits.effects(joined[platform.name].pings)
+            notes += [
+                Note(kind, prefix + _NO_KHZ.sub("no stated kHz", text)) for kind, text in said
+            ]
     tables = _combined(joined)
     return Sounding(*(tables[name] for name in _TABLES), files, notes + _calibration_notes(files))
 
@@ -128,7 +142,7 @@ def _calibration_notes(files: list[FileWork]) -> list[Note]:
         f"{work.platform} {channel['frequency_khz']:g} kHz".strip()
         for work in files
         for channel in work.channels
-        if not channel["calibrated"]
+        if not channel["calibrated"] and work.summary["format"] != SV_EXPORT
     )
     text = (
         f"No calibration was given for {some(factory)}: the factory values in the files are used. "

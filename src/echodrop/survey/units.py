@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from echodrop.acoustics import FILTERS, NASC_PER_SA
+from echodrop.acoustics import FILTERS, NASC_PER_SA, Flag
 from echodrop.errors import EchodropError, Note, some
 from echodrop.sounders import same_frequency
 from echodrop.survey.sounding import Sounding
@@ -50,7 +50,8 @@ def place_pings(
         own = (pings["platform"] == platform).to_numpy()
         at = np.searchsorted(start, time[own], side="right") - 1
         stretch[own] = np.where((at >= 0) & (time[own] < end[at]), rows[at], -1)
-    usable = (pings["valid"] & ~pings["at_rest"] & pings["seabed_range_m"].notna()).to_numpy()
+    bounded = pings["flags"].to_numpy() & np.uint16(Flag.NO_SEABED) == 0
+    usable = (pings["valid"] & ~pings["at_rest"]).to_numpy() & bounded
     counting = at_frequency(pings, count_khz) & pings["split_beam"].to_numpy()
     return Placed(stretch, usable & (stretch >= 0), at_frequency(pings, integrate_khz), counting)
 
@@ -152,8 +153,8 @@ def _centres(
     return latitude, np.degrees(np.arctan2(east, north))
 
 
-def unit_notes(units: pd.DataFrame, *, integrate_khz: float, count_khz: float) -> list[Note]:
-    """What one pass's units lack."""
+def unit_notes(units: pd.DataFrame, *, integrate_khz: float, count_khz: float | None) -> list[Note]:
+    """What one pass's units lack. Without `count_khz`, the lack of single fish goes unsaid."""
     unheard = units["pings"] == 0
     spoilt = ~unheard & (units["distance_m"] == 0)
     sampled = ~unheard & ~spoilt
@@ -162,8 +163,8 @@ def unit_notes(units: pd.DataFrame, *, integrate_khz: float, count_khz: float) -
          "Check their times, the time zone and the list of files"),
         ("gap", spoilt, "no usable ping, and no part in the estimate: all are rejected, at rest "
          "or without a seabed. Look at their echograms"),
-        ("gap", sampled & (units["singles_distance_m"] == 0),
-         f"no count of single fish, for want of usable split-beam pings at {count_khz:g} kHz"),
+        ("gap", sampled & (units["singles_distance_m"] == 0) & bool(count_khz),
+         f"no count of single fish, for want of usable split-beam pings at {count_khz or 0:g} kHz"),
         ("warning", sampled & (units["pinged_share"] < _THIN_SHARE),
          f"pings for under {_THIN_SHARE:.0%} of their time. Is a file absent, or a time wrong? "
          "The pings that they have stand for the whole"),

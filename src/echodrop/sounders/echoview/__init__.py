@@ -1,0 +1,1 @@
+"""Echoview's files: lines, regions, and its exports of Sv, cells and targets."""

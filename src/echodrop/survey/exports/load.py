@@ -1,0 +1,125 @@
+"""A survey's Echoview exports, as the acoustic result that raw files would have given."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from echodrop.errors import EchodropError, Note
+from echodrop.sounders import same_frequency
+from echodrop.survey.exports.coverage import coverage_notes, line_notes, unused_notes
+from echodrop.survey.exports.intervals import read_intervals
+from echodrop.survey.exports.pings import Effort, spread
+from echodrop.survey.exports.schools import outside_notes, read_schools, school_tables
+from echodrop.survey.exports.settings import EchoviewExports
+from echodrop.survey.exports.tracks import fish_table, read_tracks
+from echodrop.survey.paths import find_files, labels
+from echodrop.survey.project import Project
+from echodrop.survey.sounding import Sounding
+
+_REVIEW = ["top_range_m", "bottom_range_m", "component", "share", "reason"]
+_CHANNEL = ["platform", "name", "frequency_khz", "sounder", "split_beam", "calibrated"]
+
+
+@dataclass(frozen=True)
+class Exports(Sounding):
+    """Its pings are those of the cells, evenly spaced, each with its interval's NASC."""
+
+    inputs: list[Path]
+
+    @property
+    def channels(self) -> pd.DataFrame:
+        """None: exports do not describe the sounder."""
+        return pd.DataFrame(columns=_CHANNEL)
+
+
+def load_exports(project: Project) -> Exports:
+    """Read and check all that ``[echoview]`` names."""
+    file, keys = project.file, project.file.echoview
+    assert keys is not None
+    files = _files(project, keys)
+    offset_ns = round(file.acoustics.clock_offset_s * 1e9)
+    effort, notes = _effort(project, files, offset_ns)
+    (regions, region_notes), (tracks, track_notes) = (
+        reader(files[key], date_order=file.date_order, clock_offset_ns=offset_ns)
+        for key, reader in (("schools", read_schools), ("tracks", read_tracks))
+    )
+    schools, extents = school_tables(regions, effort)
+    _refuse_apart("schools", [region.time_ns[0] for region in regions], len(schools), effort)
+    track_ns = tracks["time"].to_numpy().view(np.int64)
+    _refuse_apart("tracks", list(track_ns), (effort.nearest_ping(track_ns) >= 0).sum(), effort)
+    fish, fish_notes = fish_table(tracks, regions, effort, keys)
+    notes += region_notes + (outside_notes(extents, effort) if keys.schools else [])
+    notes += track_notes + fish_notes + unused_notes(file.acoustics)
+    notes += coverage_notes(keys, effort, tracks, project.transects)
+    pings = effort.pings
+    if keys.tracks:
+        pings = _with_counting(pings, fish, file.acoustics.count_khz)
+    review = schools[:0].rename(columns={"school": "rank"}).loc[:, :"end"]
+    review = review.reindex(columns=[*review, *_REVIEW])
+    inputs = [path for own in files.values() for path in own]
+    return Exports(pings, schools, extents, fish, review, [], notes, inputs)
+
+
+def _files(project: Project, keys: EchoviewExports) -> dict[str, dict[Path, str]]:
+    """Each key's files, with their labels."""
+    files = {}
+    for key in ("above", "within", "schools", "tracks"):
+        paths = find_files(getattr(keys, key), project.folder, source=f"{project.path}, `{key}`")
+        files[key] = dict(zip(paths, labels(paths, project.folder), strict=True))
+    above, within = ({path.resolve() for path in files[key]} for key in ("above", "within"))
+    if both := sorted(above & within):
+        raise EchodropError(
+            f"{project.path}: {both[0].name} is under both `above` and `within`, and would be "
+            "counted twice. Narrow the patterns."
+        )
+    return files
+
+
+def _effort(
+    project: Project, files: dict[str, dict[Path, str]], offset_ns: int
+) -> tuple[Effort, list[Note]]:
+    acoustics, zones, notes = project.file.acoustics, {}, []
+    for zone in filter(files.get, ("above", "within")):
+        zones[zone], zone_notes = read_intervals(
+            files[zone],
+            date_order=project.file.date_order,
+            nominal_speed_m_s=acoustics.nominal_speed_m_s,
+        )
+        zones[zone][["start", "end"]] += pd.Timedelta(offset_ns, "ns")
+        notes += zone_notes
+    depth_m = acoustics.transducer_depth_m
+    if depth_m is None:
+        known = pd.concat(zones.values())["draught"].dropna()
+        depth_m = known.median() if len(known) else np.nan
+    effort = spread(zones, frequency_khz=acoustics.integrate_khz, depth_m=depth_m)
+    return effort, notes + line_notes(zones)
+
+
+def _refuse_apart(key: str, times_ns: list[int], placed: int, effort: Effort) -> None:
+    """Exports on another clock would give no fish, and no school near any drop."""
+    if times_ns and not placed:
+        first, last = (pd.Timestamp(pick(times_ns)) for pick in (min, max))
+        start, end = effort.pings["time"].iloc[[0, -1]]
+        raise EchodropError(
+            f"None of the `{key}` falls on a cell: they run from {first:%F %T} to {last:%F %T}, "
+            f"and the cells from {start:%F %T} to {end:%F %T}. Export all from the same EV files."
+        )
+
+
+def _with_counting(pings: pd.DataFrame, fish: pd.DataFrame, count_khz: float) -> pd.DataFrame:
+    """The pings with those of the counting channel, to which the fish are moved."""
+    if same_frequency(count_khz, float(pings["frequency_khz"].iloc[0])):
+        return pings.assign(split_beam=True)
+    name = pings["channel"].cat.categories[1]
+    counting = pings.assign(
+        channel=pd.Series(name, pings.index, pings["channel"].dtype),
+        frequency_khz=np.float32(count_khz),
+        split_beam=True,
+        nasc_above=np.float32("nan"),
+        nasc_within=np.float32("nan"),
+    )
+    fish["ping"] += len(pings)
+    fish["channel"], fish["frequency_khz"] = name, np.float32(count_khz)
+    return pd.concat([pings, counting], ignore_index=True)
