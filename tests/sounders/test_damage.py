@@ -108,6 +108,12 @@ def test_corrupt_fields_give_a_recording_or_a_plain_error(whole, made):
     assert opened > 30
 
 
+def test_a_dt4_file_cut_between_records_is_known_by_its_lack_of_an_end(dt4, made):
+    assert "cut short" not in said(open_recording(dt4))
+    recording = open_recording(write(made, split(dt4)[:-40]))
+    assert f"cut short in the record at byte {made.stat().st_size:,}" in said(recording)
+
+
 def test_zeros_after_a_power_cut_are_a_cut_end(either, made):
     spans = ping_spans(either)
     made.write_bytes(either.read_bytes()[: spans[9, 0] + 100] + bytes(20_000))

@@ -5,9 +5,16 @@ import pytest
 
 from echodrop.physics.navigation import along_track, distance_m, positions_at
 from echodrop.sounders import open_recording
-from tests.sounders.files import kind_of, said, sentence, split, with_body, write
+from tests.sounders.files import kind_of, said, sentence, shift_clock, split, with_body, write
 
 GGA = "GPGGA,235959.5,4437.5000,N,12403.0000,W,1,08,1.2,2,M,49,M,,"
+
+
+def gga(second, minutes=37.5):
+    """Timed as the simulated file's sentences are, from 14:59:59."""
+    told = np.datetime64("2021-08-10T14:59:59") + second
+    text = GGA.replace("235959.5", str(told)[11:].replace(":", ""))
+    return sentence(text.replace("37.5000", f"{minutes:.4f}"))
 
 
 def with_sentences(ek60, made, make):
@@ -47,13 +54,13 @@ def with_sentences(ek60, made, make):
 )
 def test_sentences(ek60, made, text, expected):
     fixes = with_sentences(ek60, made, lambda _: [text]).fixes
-    assert len(fixes.time_ns) >= 60 if expected else not len(fixes.time_ns)
+    assert bool(len(fixes.time_ns)) == bool(expected)
     np.testing.assert_allclose(np.transpose(fixes[1:]) - (expected or (0, 0)), 0, atol=1e-9)
 
 
 def test_failed_checksums_and_jumps_are_told(ek60, made):
     faults = {5: sentence(GGA)[:-4] + b"00", 9: sentence(GGA.replace("4437", "4438"))}
-    recording = with_sentences(ek60, made, lambda number: [faults.get(number, sentence(GGA))])
+    recording = with_sentences(ek60, made, lambda number: [faults.get(number, gga(number))])
     assert set(recording.fixes.latitude) == {44.625}
     assert "1 NMEA sentence(s) failed" in said(recording) and "1 GPS fix(es) jump" in said(
         recording
@@ -61,10 +68,36 @@ def test_failed_checksums_and_jumps_are_told(ek60, made):
 
 
 def test_a_second_receiver_serves_only_where_the_first_is_silent(ek60, made):
-    other = sentence("INRMC,120000,A,4437.5050,N,12403.0000,W,0.0,90,010124,,")
-    fixes = with_sentences(ek60, made, lambda n: [other, sentence(GGA)][: 2 if n < 35 else 1]).fixes
+    other = sentence("INRMC,,A,4437.5050,N,12403.0000,W,0.0,90,010124,,")
+    fixes = with_sentences(ek60, made, lambda n: [other, gga(n)][: 2 if n < 35 else 1]).fixes
     assert (fixes.latitude[:35] == 44.625).all() and (fixes.latitude[35:] > 44.625).all()
     assert len(fixes.latitude) > 40
+
+
+@pytest.mark.parametrize("frozen", [True, False])
+def test_a_frozen_receiver_is_a_dropout_and_a_boat_at_rest_is_not(ek60, made, frozen):
+    def make(n):
+        held = 10 if 10 <= n < 50 else n
+        # A thousandth of a minute is 1.852 m.
+        return [gga(held, 37.5 + held / 1000) if frozen else gga(n)]
+
+    recording = with_sentences(ek60, made, make)
+    step_m, _ = along_track(recording.fixes, recording.channels[0].time_ns, nominal_speed_m_s=9)
+    assert ("repeats an old fix 39 times" in said(recording)) is frozen
+    assert step_m.sum() == pytest.approx(1.852 * 60 if frozen else 0, rel=0.02)
+
+
+def test_a_track_that_jumps_for_good_is_told(ek60, made):
+    recording = with_sentences(ek60, made, lambda n: [gga(n, 37.5 if n < 9 else 38.5)])
+    assert "jumps by 1,852 m at 2021-08-10 15:00:08" in said(recording)
+
+
+def test_a_clock_set_forward_is_told_from_a_pause(ek60, made):
+    records = split(ek60)
+    assert "clock" not in said(open_recording(write(made, records[:60] + records[-60:])))
+    for record in records[-100:]:
+        shift_clock(record, 90)
+    assert "the clock gains 90 s on GPS time" in said(open_recording(write(made, records)))
 
 
 def test_random_text_gives_no_impossible_fix(ek60, made):

@@ -1,14 +1,17 @@
 """EK60, EK80 and converted files, against MATLAB, Echoview, echopype and closed forms."""
 
 import re
+import shutil
 import warnings
 
 import numpy as np
 import pytest
 import xarray as xr
 
+import echodrop
 from echodrop.errors import EchodropError
 from echodrop.sounders import converted, is_recording, open_recording
+from echodrop.survey.paths import find_files
 from tests.sounders.files import (
     echogram,
     get,
@@ -55,8 +58,9 @@ def assert_equals_echopype(ep, path, data, **mode):
 def test_every_real_file_opens_and_only_broadband_or_passive_is_refused(real):
     refused = {}
     for path in sorted((real / "sounders").glob("*/*")):
-        assert is_recording(path) == (path.suffix in (".raw", ".dt4"))
-        if is_recording(path):
+        if path.suffix != ".csv":  # Echoview's exports have their own tests.
+            assert is_recording(path) == (path.suffix in (".raw", ".dt4"))
+        if path.suffix in (".raw", ".dt4"):
             recording = open_recording(path)
             assert not recording.damaged
             for channel in recording.channels:
@@ -232,13 +236,14 @@ def test_an_ek80_file_that_does_not_describe_the_water_asks_for_it(real, made):
         open_recording(made)
 
 
-def complex_file(real, path, beam_type, sectors, *, kind="<f4"):
+def complex_file(real, path, beam_type, sectors, *, kind="<f4", real_only=0):
     """The small EK80 file, with random complex samples."""
     rng, records = np.random.default_rng(0), []
     for record in edit_xml(split(real / TINY_EK80), rb'BeamType="1"', b'BeamType="%d"' % beam_type):
         if kind_of(record) == "RAW3":
             put(record, "H", 144, sectors << 8 | (8 if kind == "<f4" else 4))
             volts = (1e-2 * rng.normal(size=(279, sectors, 2)) + [1e-2, 0]).astype("<f2")
+            volts[:real_only, 0, 1] = 0
             record = with_body(record, record[16:156] + volts.astype(kind).tobytes())
         records.append(record)
     return write(path, records)
@@ -284,7 +289,8 @@ def test_a_converted_file_equals_its_raw_file(real, ep, tmp_path, monkeypatch, k
     elif kind == "EK80":
         write(raw, split(real / TINY_EK80))
     else:
-        complex_file(real, raw, 1, 4)
+        # echopype stores an imaginary part of 0 as NaN.
+        complex_file(real, raw, 1, 4, real_only=40)
     ep.open_raw(raw, sonar_model="EK60" if kind == "EK60" else "EK80").to_netcdf(netcdf)
     monkeypatch.setattr(converted, "_SLAB_VALUES", 1500 if kind == "EK60" else 10_000)
     expected = echogram(raw, 120)
@@ -292,7 +298,50 @@ def test_a_converted_file_equals_its_raw_file(real, ep, tmp_path, monkeypatch, k
         found = echogram(path, 120)
         for name in expected.data_vars:
             np.testing.assert_allclose(found[name], expected[name], atol=1e-4)
+        assert not open_recording(path).damaged
         assert found.attrs.get("transducer_depth_m") == expected.attrs.get("transducer_depth_m")
     netcdf.write_bytes(netcdf.read_bytes()[:50_000])
     with pytest.raises(EchodropError, match="damaged"):
         open_recording(netcdf)
+
+
+@pytest.fixture(scope="module")
+def conversions(lines, ep, tmp_path_factory):
+    """A simulated EK60 file without GPS, with its netCDF and Zarr beside it."""
+    raw = tmp_path_factory.mktemp("converted") / "line.raw"
+    write(raw, without(split(lines["ek60"].files[0]), "NME0"))
+    ep.open_raw(raw, sonar_model="EK60").to_netcdf(raw.with_suffix(".nc"))
+    return raw, raw.with_suffix(".nc"), to_zarr(raw.with_suffix(".nc"))
+
+
+@pytest.mark.parametrize(
+    ("lost", "told"),
+    [
+        ("Sonar/Beam_group1/backscatter_r/c/1", "lacks samples of 240 pings"),
+        ("Sonar/Beam_group1/angle_athwartship/c", "lacks its samples"),
+        ("Vendor_specific/sa_correction/c", "lacks its table of gains"),
+    ],
+)
+def test_a_half_copied_zarr_store_is_damaged(conversions, tmp_path, lost, told):
+    store = shutil.copytree(conversions[2], tmp_path / "half.zarr")
+    shutil.rmtree(store / lost)
+    try:
+        recording = open_recording(store)
+    except EchodropError as error:
+        assert told in str(error)
+    else:
+        assert recording.damaged and told in f"{said(recording)} {recording.refused}"
+
+
+def test_a_folder_gives_its_conversions_and_no_other_netcdf(conversions, tmp_path):
+    raw, netcdf, store = conversions
+    assert find_files(["."], raw.parent) == [raw, store]
+    shutil.copy(netcdf, tmp_path)
+    (tmp_path / "cut.nc").write_bytes(netcdf.read_bytes()[:9000])
+    xr.Dataset({"depth": ("x", [1.0])}).to_netcdf(tmp_path / "pings.nc")
+    assert [path.name for path in find_files(["."], tmp_path)] == ["cut.nc", "line.nc"]
+
+
+def test_a_file_and_its_conversion_count_once(conversions):
+    pings = echodrop.process(conversions[:2], workers=1)
+    assert pings["time"].size == 2 * 240

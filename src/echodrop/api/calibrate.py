@@ -76,7 +76,7 @@ def calibrate(
     }
     settings = validate(given, SphereSettings, source="calibrate")
     names = [files] if isinstance(files, str | os.PathLike) else list(files)
-    paths = find_files(map(os.fspath, names), Path())
+    paths = find_files([os.fspath(name) for name in names], Path())
     if not paths:
         raise EchodropError("No sounder file was given. Name one, a folder, or a pattern.")
     file = None if out is None else target_file(Path(out), paths[0])

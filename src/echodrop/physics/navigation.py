@@ -96,6 +96,13 @@ def clean_fixes(fixes: Fixes) -> Fixes:
     return fixes
 
 
+def lasting_jumps(clean: Fixes) -> tuple[NDArray[np.int64], Floats]:
+    """The time and length [m] of each jump that `clean_fixes` left, as the track stays there."""
+    before = np.flatnonzero(_jumps(clean))
+    start, end = _take(clean, before), _take(clean, before + 1)
+    return end.time_ns, distance_m(start.latitude, start.longitude, end.latitude, end.longitude)
+
+
 @dataclass
 class _Track:
     """Clean fixes, in legs that end at each dropout and at each jump that stayed."""

@@ -7,7 +7,7 @@ import numpy as np
 from echodrop.errors import EchodropError, Note, some
 from echodrop.physics import navigation
 from echodrop.physics.pings import Fixes
-from echodrop.sounders import clock
+from echodrop.sounders import clock, nmea
 from echodrop.sounders.adjustments import Adjustments
 from echodrop.sounders.index import ChannelIndex, FileIndex
 from echodrop.sounders.recording import Channel, Recording
@@ -27,7 +27,8 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
         )
     for rows in (index.fixes, *(channel.pings for channel in index.channels)):
         rows["time_ns"] += round(adjust.clock_offset_s * 1e9)
-    notes = [*index.notes, *clock.put_in_order(path, index), *_loss_notes(path, index)]
+    notes = index.notes + _drop_frozen_fixes(path, index)
+    notes += clock.put_in_order(path, index) + _loss_notes(path, index)
     names = [channel.name for channel in index.channels]
     for place, indexed in enumerate(index.channels):
         if earlier := names[:place].count(indexed.name):
@@ -37,7 +38,7 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
         notes += _setting_notes(path, channel) + _calibration_notes(channel, adjust)
     recorded = Fixes(index.fixes["time_ns"], index.fixes["latitude"], index.fixes["longitude"])
     fixes = navigation.clean_fixes(recorded)
-    notes += _gps_notes(path, index, fixes)
+    notes += _gps_notes(path, index, fixes) + clock.leap_notes(path, index.fixes)
     return Recording(
         path=path,
         format=index.format,
@@ -47,7 +48,7 @@ def assemble(path: Path, index: FileIndex, adjust: Adjustments) -> Recording:
         fixes=fixes,
         clock_ahead_of_gps_s=clock.ahead_of_gps_s(index.fixes),
         notes=list(dict.fromkeys(notes)),
-        damaged=bool(index.lost),
+        damaged=bool(index.lost) or index.torn,
     )
 
 
@@ -129,10 +130,30 @@ def _calibration_notes(channel: Channel, adjust: Adjustments) -> list[Note]:
     return [Note("warning", text)] if others else []
 
 
+def _drop_frozen_fixes(path: Path, index: FileIndex) -> list[Note]:
+    frozen = nmea.frozen(index.fixes)
+    if not frozen.any():
+        return []
+    text = (
+        f"{path.name}: the GPS repeats an old fix {frozen.sum():,} times, first at "
+        f"{clock.stamp(index.fixes['time_ns'][frozen][0])}. That is taken as a dropout."
+    )
+    index.fixes = index.fixes[~frozen]
+    return [Note("warning", text)]
+
+
 def _gps_notes(path: Path, index: FileIndex, clean: Fixes) -> list[Note]:
     notes = []
     if jumped := len(np.unique(index.fixes["time_ns"])) - len(clean.time_ns):
         text = f"{path.name}: {jumped:,} GPS fix(es) jump off the track, and are not used."
+        notes.append(Note("warning", text))
+    time_ns, length_m = navigation.lasting_jumps(clean)
+    if len(time_ns):
+        text = (
+            f"{path.name}: the GPS track jumps by {length_m.max():,.0f} m at "
+            f"{clock.stamp(time_ns[length_m.argmax()])}, and does not come back. The jump adds no "
+            "distance, but the positions on one side of it are wrong."
+        )
         notes.append(Note("warning", text))
     lead_s = clock.ahead_of_gps_s(index.fixes)
     if abs(lead_s) > _CLOCK_ERROR_S:

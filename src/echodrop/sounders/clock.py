@@ -11,6 +11,7 @@ from echodrop.sounders.index import ChannelIndex, FileIndex, latest
 
 _SECOND = 10**9
 _DAY = 86_400 * _SECOND
+_LEAP_S, _SIDE = 10.0, 5
 
 
 def stamp(time_ns: int) -> str:
@@ -23,6 +24,24 @@ def ahead_of_gps_s(fixes: NDArray) -> float:
     lead_s = fixes["time_ns"] % _DAY / _SECOND - fixes["utc_s"]
     lead_s = (lead_s[np.isfinite(lead_s)] + 43_200) % 86_400 - 43_200
     return float(np.sort(lead_s)[len(lead_s) // 2]) if len(lead_s) else np.nan
+
+
+def leap_notes(path: Path, fixes: NDArray) -> list[Note]:
+    """A clock that was set forward looks like a pause in pinging, but for the receiver's time."""
+    timed = fixes[np.isfinite(fixes["utc_s"])]
+    if len(timed) < 2 * _SIDE:
+        return []
+    gained_s = np.diff(timed["time_ns"]) / _SECOND - np.diff(timed["utc_s"]) % 86_400
+    at = int(gained_s.argmax()) + 1
+    leap_s = ahead_of_gps_s(timed[at:][:_SIDE]) - ahead_of_gps_s(timed[:at][-_SIDE:])
+    if not (gained_s.max() > _LEAP_S and abs(leap_s) > _LEAP_S):
+        return []
+    text = (
+        f"{path.name}: the clock gains {gained_s.max():,.0f} s on GPS time, from "
+        f"{stamp(timed['time_ns'][at - 1])} to {stamp(timed['time_ns'][at])}. The pings keep "
+        "their stamps: check the times of the transects in this file."
+    )
+    return [Note("warning", text)]
 
 
 def _drop_duplicates(channel: ChannelIndex) -> int:

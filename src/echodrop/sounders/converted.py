@@ -1,12 +1,6 @@
-"""Simrad data that echopype has converted to netCDF or Zarr.
+"""Simrad data that echopype has converted to netCDF or Zarr. It is calibrated as a raw file is."""
 
-The groups are read with xarray, a slab of pings at a time, and calibrated as a raw file is.
-"""
-
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from echodrop.errors import EchodropError
-from echodrop.sounders import ek80_signal, nmea, simrad, simrad_equation
+from echodrop.errors import EchodropError, Note
+from echodrop.sounders import clock, ek80_signal, nmea, simrad, simrad_equation
 from echodrop.sounders.adjustments import Adjustments
+from echodrop.sounders.converted_samples import SAMPLES, TORN, Slabs, Source, open_group, reading
 from echodrop.sounders.ek80_signal import Filter, Transceiver
 from echodrop.sounders.index import (
     FIX,
@@ -25,31 +20,26 @@ from echodrop.sounders.index import (
     ChannelIndex,
     FileIndex,
     Refusal,
-    Samples,
-    Setup,
     add_motion,
     distinct_rows,
     latest,
 )
 from echodrop.sounders.simrad_equation import (
-    ANGLES,
-    COMPLEX_32,
-    POWER,
     TRANSMISSION,
     Pair,
     Transducer,
 )
 
 _SLAB_VALUES = 1 << 23
+_TABLES = "pulse_length", "gain_correction", "sa_correction"
 _PER_PING = {
     "power_w": "transmit_power",
     "pulse_s": "transmit_duration_nominal",
     "interval_s": "sample_interval",
 }
-_SAMPLES = "backscatter_r", "backscatter_i", "angle_alongship", "angle_athwartship"
 
 
-def is_converted(path: Path) -> bool:
+def is_converted(path: Path, *, if_damaged: bool = False) -> bool:
     """Whether an HDF5 file has the groups of echopype's conversions."""
     import netCDF4
 
@@ -57,37 +47,12 @@ def is_converted(path: Path) -> bool:
         with netCDF4.Dataset(path) as file:
             return {"Sonar", "Platform"} <= set(file.groups)
     except (OSError, RuntimeError, UnicodeError):
-        return False
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """Three libraries lie between us and the bytes, and each fails in its own ways."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except EchodropError:
-        raise
-    except Exception as error:
-        detail = f"{type(error).__name__}: {str(error)[:120]}"
-        raise EchodropError(
-            f"{path}: it is damaged, or is not laid out as echopype 0.11 converts files "
-            f"({detail}). Give the raw file, or convert it again."
-        ) from None
-
-
-def _open(path: Path, group: str) -> Any:
-    import xarray as xr
-
-    # Consolidated metadata can be stale after a store was added to.
-    options = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
-    return xr.open_dataset(path, group=group, cache=False, decode_timedelta=False, **options)
+        return if_damaged
 
 
 def _load(path: Path, group: str) -> Any:
-    with _open(path, group) as dataset:
-        return dataset.drop_vars(_SAMPLES, errors="ignore").load()
+    with open_group(path, group) as dataset:
+        return dataset.drop_vars(SAMPLES, errors="ignore").load()
 
 
 def _ns(times: Any) -> NDArray[np.int64]:
@@ -103,74 +68,6 @@ def _value(dataset: Any, name: str) -> float:
 def _per_ping(beam: Any, name: str, otherwise: Any = None) -> NDArray:
     value = beam[name].values if otherwise is None or name in beam else otherwise
     return np.broadcast_to(value, beam.sizes["ping_time"])
-
-
-@dataclass
-class _Slabs:
-    """Reads samples, and keeps the last slab: a chunk of the file is far larger than a block."""
-
-    path: Path
-    kept: dict[tuple[str, str, int], dict[str, NDArray]] = field(default_factory=dict)
-
-    def slab(self, group: str, channel: str, start: int, rows: int) -> dict[str, NDArray]:
-        if (key := (group, channel, start)) not in self.kept:
-            self.kept.clear()
-            with _reading(self.path), _open(self.path, group) as dataset:
-                part = dataset.sel(channel=channel).isel(ping_time=slice(start, start + rows))
-                part = part.transpose("ping_time", "range_sample", ...)
-                names = [name for name in _SAMPLES if name in part]
-                self.kept[key] = {name: np.asarray(part[name].values, np.float32) for name in names}
-        return self.kept[key]
-
-
-@dataclass
-class _Source:
-    """One channel's samples in one beam group."""
-
-    slabs: _Slabs
-    group: str
-    channel: str
-    rows: int
-    transceiver: Transceiver
-    beam_type: int
-
-    def survey(self, pings: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Each ping's samples and data type. Short pings and few sectors are padded with NaN."""
-        counts, stored = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        for start in range(0, pings, self.rows):
-            slab = self.slabs.slab(self.group, self.channel, start, self.rows)
-            known = ~np.isnan(slab["backscatter_r"])
-            kind = np.full(len(known), POWER)
-            if "backscatter_i" in slab:
-                kind = COMPLEX_32 | known.any(axis=1).sum(axis=1) << 8
-                known = known[..., 0]
-            elif "angle_alongship" in slab:
-                kind |= ANGLES * ~np.isnan(slab["angle_alongship"]).all(axis=1)
-            counts.append(np.where(known.all(axis=1), known.shape[1], known.argmin(axis=1)))
-            stored.append(kind)
-        return np.concatenate(counts), np.concatenate(stored)
-
-    def decode(self, pings: NDArray, setup: Setup) -> Samples:
-        width, parts = int(pings["samples"].max()), []
-        for number in np.unique(pings["place"] // self.rows).tolist():
-            slab = self.slabs.slab(self.group, self.channel, number * self.rows, self.rows)
-            rows = pings["place"][pings["place"] // self.rows == number] % self.rows
-            parts.append({name: values[rows, :width] for name, values in slab.items()})
-        stored = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        for values in stored.values():
-            values[np.arange(width) >= pings["samples"][:, None]] = np.nan
-        angles = setup.angles is not None
-        if setup.encoding & COMPLEX_32:
-            volts = (stored["backscatter_r"] + 1j * stored["backscatter_i"])[
-                ..., : setup.encoding >> 8
-            ]
-            return ek80_signal.from_complex(volts, self.transceiver, self.beam_type, angles=angles)
-        power_db = stored["backscatter_r"]
-        power = np.where(power_db > -301, 10 ** (np.minimum(power_db, 60.2) / 10), np.float32(0))
-        if not angles:
-            return power, None
-        steps = np.stack([stored["angle_alongship"], stored["angle_athwartship"]], axis=-1)
-        return power, np.nan_to_num(steps).astype(np.int16).astype(np.uint8)
 
 
 def _transducer(name: str, beam: Any, vendor: Any) -> Transducer:
@@ -225,7 +122,7 @@ class _Reader:
     path: Path
     adjust: Adjustments
     index: FileIndex
-    slabs: _Slabs
+    slabs: Slabs
     environment: Any
     platform: Any
     vendor: Any
@@ -260,6 +157,39 @@ class _Reader:
         offset_m = _value(self.platform.sel(channel=name), "transducer_offset_z")
         return simrad_equation.draught(np.array([offset_m]))
 
+    def _refuse(self, transducer: Transducer, fault: str) -> None:
+        khz = transducer.frequency_hz / 1000
+        self.index.refused.append(Refusal(transducer.name, khz, f"damaged: {fault}"))
+        self.index.torn = True
+
+    def _serving(
+        self, transducer: Transducer, beam: Any, counts: NDArray, *, ek80: bool
+    ) -> NDArray:
+        """The rows that hold whole, active, narrowband pings. Any others are noted."""
+        # Channels that ping in turn are padded to one time axis, in their settings too.
+        sent = (counts != 0) | np.isfinite(_per_ping(beam, "transmit_power"))
+        broadband = _per_ping(beam, "transmit_type", "CW").astype(str) != "CW"
+        lost = sent & ~broadband & (counts <= (0 if self.path.is_dir() else TORN))
+        if lost.any():
+            text = (
+                f'{self.path.name} lacks samples of {lost.sum():,} pings of "{transducer.name}", '
+                f"first at {clock.stamp(_ns(beam['ping_time'])[lost][0])}. Every whole ping is "
+                "kept. Copy it again, or give the raw file."
+            )
+            self.index.notes.append(Note("gap", text))
+            self.index.torn = True
+        rows = np.flatnonzero(sent & ~lost)
+        keep = simrad_equation.narrowband_and_active(
+            self.path,
+            self.index,
+            transducer,
+            broadband=broadband[rows],
+            passive=_per_ping(beam, "channel_mode", 0)[rows] == 1,
+            empty=counts[rows] == 0,
+            trust_passive=ek80,
+        )
+        return rows[keep]
+
     def add_channel(self, group: str, name: str, beam: Any) -> None:
         vendor, index = self.vendor.sel(channel=name), self.index
         transducer = _transducer(name, beam, vendor)
@@ -269,29 +199,19 @@ class _Reader:
         rate_hz = _value(vendor, "receiver_sampling_frequency")
         transceiver = Transceiver(kind, _value(vendor, "impedance_transceiver"), rate_hz)
         rows = max(_SLAB_VALUES // (beam.sizes["range_sample"] * beam.sizes.get("beam", 1)), 1)
-        source = _Source(self.slabs, group, name, rows, transceiver, transducer.beam_type)
+        source = Source(self.slabs, group, name, rows, transceiver, transducer.beam_type)
         counts, stored = source.survey(beam.sizes["ping_time"])
-        # Channels that ping in turn are padded to one time axis.
-        places = np.flatnonzero(counts)
-        keep = simrad_equation.narrowband_and_active(
-            self.path,
-            index,
-            transducer,
-            broadband=_per_ping(beam, "transmit_type", "CW")[places].astype(str) != "CW",
-            passive=_per_ping(beam, "channel_mode", 0)[places] == 1,
-            empty=np.zeros(len(places), bool),
-            trust_passive="transceiver_type" in vendor,
-        )
-        if not len(places := places[keep]):
+        places = self._serving(transducer, beam, counts, ek80="transceiver_type" in vendor)
+        if not len(places):
+            return
+        if any(vendor[key].isnull().all() for key in _TABLES):
+            self._refuse(transducer, "it lacks its table of gains")
             return
         beam = beam.isel(ping_time=places)
         pings, sent = np.zeros(len(places), PING), np.zeros(len(places), TRANSMISSION)
         pings["place"], pings["samples"] = places, counts[places]
-        pings["time_ns"], pings["roll_deg"], pings["pitch_deg"] = (
-            _ns(beam["ping_time"]),
-            np.nan,
-            np.nan,
-        )
+        pings["time_ns"] = _ns(beam["ping_time"])
+        pings["roll_deg"] = pings["pitch_deg"] = np.nan
         for key, variable in _PER_PING.items():
             sent[key] = _per_ping(beam, variable)
         sent["frequency_hz"] = transducer.frequency_hz
@@ -304,9 +224,7 @@ class _Reader:
         name, frequency_khz = transducer.name, transducer.frequency_hz / 1000
         timed = (pings["time_ns"] >= 0) & (pings["time_ns"] < LATEST_NS)
         if not (simrad_equation.possible(sent) & timed).all():
-            index.refused.append(
-                Refusal(name, frequency_khz, "damaged: it has impossible settings")
-            )
+            self._refuse(transducer, "it has impossible settings")
             return
         setups, pings["setup"] = simrad_equation.make_setups(
             transducer, sent, self.adjust, index.notes
@@ -335,7 +253,7 @@ def _fixes(platform: Any, ping_ns: NDArray[np.int64]) -> NDArray:
 
 def index_file(path: Path, adjust: Adjustments) -> FileIndex:
     """Index a netCDF file or a Zarr store. Every sample is read once, to find each ping's end."""
-    with _reading(path):
+    with reading(path):
         sonar = _load(path, "Sonar")
         model = str(sonar.attrs.get("sonar_model", "an unnamed sounder"))
         if not model.startswith(("EK", "ES", "EA")):
@@ -345,11 +263,13 @@ def index_file(path: Path, adjust: Adjustments) -> FileIndex:
             "echopype Zarr" if path.is_dir() else "echopype netCDF", " ".join(software)
         )
         groups = (_load(path, group) for group in ("Environment", "Platform", "Vendor_specific"))
-        reader = _Reader(path, adjust, index, _Slabs(path), *groups)
+        reader = _Reader(path, adjust, index, Slabs(path), *groups)
         for group in (f"Sonar/{name}" for name in sonar["beam_group"].values):
             beam = _load(path, group)
             for name in beam["channel"].values.tolist():
                 reader.add_channel(group, name, beam.sel(channel=name))
+        if index.torn and not index.channels and not index.refused:
+            raise EchodropError(f"{path} lacks its samples. Copy it again, or give the raw file.")
         platform = reader.platform
         index.fixes = _fixes(platform, _ns(beam["ping_time"]))
         index.notes += simrad_equation.sounder_notes(index.sounder)

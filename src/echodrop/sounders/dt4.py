@@ -29,7 +29,7 @@ from echodrop.sounders.index import (
 _PING = layout(16, channel=(4, "<u2"), time_ns=(10, "<u4"), words=(14, "<u2"))
 _HEADERS = tuples.HEADER_V2, tuples.HEADER_V3
 _SETTINGS = (
-    *(tuples.SIGNATURE, tuples.END, tuples.HEADER_V1, *_HEADERS),
+    *(tuples.SIGNATURE, *tuples.ENDS, tuples.HEADER_V1, *_HEADERS),
     *(tuples.CHANNEL, tuples.EXTENDED_CHANNEL, tuples.PULSE, tuples.XML),
 )
 _REMEDY = "Copy the file again from the sounder, or leave it out."
@@ -75,7 +75,8 @@ def _headers(path: Path, settings: _Settings, adjust: Adjustments) -> tuple[NDAr
         if not adjust.water and not (-5 <= header.temperature_c <= 45 and header.salinity <= 50):
             raise EchodropError(
                 f"{path}: its header gives water of {header.temperature_c:g} °C and salinity "
-                f"{header.salinity:g}. Give the true temperature and salinity."
+                f"{header.salinity:g}. Give the true temperature and salinity, as `water` in "
+                "the settings."
             )
     return places, headers
 
@@ -211,6 +212,8 @@ def index_file(path: Path, adjust: Adjustments) -> FileIndex:
     reader = _Reader(path, adjust, index, settings, *_headers(path, settings, adjust))
 
     records = _before_the_end(path, index, settings, np.concatenate(tables))
+    if index.cut_at is None and not index.lost and not settings.find(*tuples.ENDS, least=0)[1]:
+        index.cut_at = path.stat().st_size
     word = np.where(records["code"] == tuples.SINGLE_BEAM, 2, 4)
     whole = records["size"] == tuples.SAMPLES + word * records["words"] + tuples.TRAILER
     index.lose(records[~whole])

@@ -14,6 +14,7 @@ SAMPLES = 16
 """Where a ping tuple's words start."""
 
 SIGNATURE, END = 0xFFFF, 0xFFFE
+ENDS = END, 0xFE00
 HEADER_V1, HEADER_V2, HEADER_V3 = 0x0001, 0x0018, 0x001E
 CHANNEL, EXTENDED_CHANNEL, PULSE, XML = 0x0012, 0x0036, 0x0013, 0x0042
 SINGLE_BEAM, DUAL_BEAM, SPLIT_BEAM = 0x0015, 0x001C, 0x001D
@@ -61,7 +62,7 @@ def _claimed_size(head: bytes) -> int:
     return int.from_bytes(head[:2], "little") + 6 if head[3] == 0 and head[2] else 0
 
 
-FRAMING = Framing(_scan, _LARGEST, _claimed_size, last_codes=(END, 0xFE00))
+FRAMING = Framing(_scan, _LARGEST, _claimed_size, last_codes=ENDS)
 
 
 def _squared_counts() -> NDArray[np.float32]:

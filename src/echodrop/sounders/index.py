@@ -119,6 +119,8 @@ class FileIndex:
     """A note that would hold for a whole cruise names no file, so that it is shown once."""
     lost: list[tuple[int, int]] = field(default_factory=list)
     """The start and size of each stretch of bytes that could not be read."""
+    torn: bool = False
+    """Whether pings were lost that have no place in bytes. The reader gives its own note."""
     cut_at: int | None = None
     """Where the record starts that the file's end cuts short."""
 

@@ -13,6 +13,7 @@ from echodrop.sounders.index import FIX
 _FIELDS = 8
 _SHORTEST = 12
 _BAD_CHECKSUM = -1
+_FROZEN_S = 4.0
 
 
 def _tag(text: str) -> int:
@@ -145,6 +146,17 @@ def possible(fixes: NDArray) -> NDArray:
     """The fixes that lie on the Earth, and not at the 0,0 of a receiver that is starting up."""
     lat, lon = np.abs(fixes["latitude"]), np.abs(fixes["longitude"])
     return fixes[(lat <= 90) & (lon <= 180) & (lat + lon > 0)]
+
+
+def frozen(fixes: NDArray) -> NDArray[np.bool_]:
+    """Repeats of a last fix, time and all. A boat at rest differs: its receiver's time runs on."""
+    first = np.ones(len(fixes), bool)
+    first[1:] = (np.diff(fixes["latitude"]) != 0) | (np.diff(fixes["longitude"]) != 0)
+    starts = np.flatnonzero(first)
+    ends = np.append(starts[1:], len(fixes))[: len(starts)] - 1
+    held_s = (fixes["time_ns"][ends] - fixes["time_ns"][starts]) / 1e9
+    told_s = np.abs(fixes["utc_s"][ends] - fixes["utc_s"][starts])
+    return np.repeat((held_s > _FROZEN_S) & (told_s < 1.5), ends - starts + 1) & ~first
 
 
 def merge(parts: list[Sentences]) -> Sentences:

@@ -91,6 +91,12 @@ def _watts_table() -> NDArray[np.float32]:
 _WATTS = _watts_table()
 
 
+def recorded_watts(power_db: NDArray) -> NDArray[np.float32]:
+    """From dB back to the recorded steps, so that a converted ping is known for its original's."""
+    steps = np.rint(np.nan_to_num(power_db, nan=-400) * (256 / (10 * np.log10(2))))
+    return _WATTS[steps.clip(-32768, 32767).astype(np.int16).view(np.uint16)]
+
+
 @njit(cache=True)
 def _unpack(
     data: NDArray, starts: NDArray, counts: NDArray, watts: NDArray, power: NDArray, pairs: NDArray

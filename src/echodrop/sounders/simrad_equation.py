@@ -284,7 +284,7 @@ def require_water(path: Path, sent: NDArray, adjust: Adjustments) -> None:
     if adjust.water is None:
         raise EchodropError(
             f"{path}: its record of the water is missing or damaged, so sound speed and absorption "
-            "are unknown. Give the water's temperature and salinity."
+            "are unknown. Give the water's temperature and salinity, as `water` in the settings."
         )
     sent["sound_speed_m_s"], sent["absorption_db_m"] = adjust.water.sound_speed_m_s(), 0
 

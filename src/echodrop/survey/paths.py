@@ -24,11 +24,20 @@ def _any_case(pattern: str) -> str:
     return stem + "".join(f"[{c.lower()}{c.upper()}]" for c in suffix) if plain else pattern
 
 
+def _is_sounder_file(path: Path) -> bool:
+    """Of netCDF files, only echopype's, and not one that lies beside its raw file."""
+    if path.suffix.lower() != ".nc":
+        return path.suffix.lower() in _SOUNDER_SUFFIXES
+    from echodrop.sounders.converted import is_converted
+
+    return not path.with_suffix(".raw").exists() and is_converted(path, if_damaged=True)
+
+
 def _matches(name: str, folder: Path) -> list[Path]:
     path = locate(name, folder)
     if os.path.isdir(path) and path.suffix.lower() != ".zarr":
         inside = (item for item in path.iterdir() if not item.name.startswith("."))
-        return sorted(item for item in inside if item.suffix.lower() in _SOUNDER_SUFFIXES)
+        return sorted(filter(_is_sounder_file, inside))
     if os.path.exists(path):
         return [path]
     pattern = _any_case(os.path.expanduser(name.replace("\\", "/")))

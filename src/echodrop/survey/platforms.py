@@ -10,6 +10,7 @@ from echodrop.sounders import Adjustments
 from echodrop.survey.calibrations import load_adjustments, unused_notes
 from echodrop.survey.edits import Edits, load_edits
 from echodrop.survey.sounder_settings import PlatformKeys
+from echodrop.tables import TableOptions
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,15 @@ class Platform:
         return unused_notes(self.adjustments, ((c["name"], c["frequency_khz"]) for c in channels))
 
 
-def load_platform(name: str, files: list[Path], keys: PlatformKeys, folder: Path) -> Platform:
+def load_platform(
+    name: str,
+    files: list[Path],
+    keys: PlatformKeys,
+    folder: Path,
+    options: TableOptions | None = None,
+) -> Platform:
     """Read the calibrations and the analyst's edits that `keys` names, relative to `folder`."""
     adjustments, calibration_files, calibration_notes = load_adjustments(keys, folder)
-    edits, edit_files, edit_notes = load_edits(keys, folder)
+    edits, edit_files, edit_notes = load_edits(keys, folder, options)
     inputs, notes = calibration_files + edit_files, calibration_notes + edit_notes
     return Platform(name, files, keys, adjustments, edits, inputs, notes)

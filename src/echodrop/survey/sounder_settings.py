@@ -25,31 +25,44 @@ class PlatformKeys(Strict):
     """What can differ from one boat to the next."""
 
     calibration: Names = Field(
-        [], description="Files from `echodrop calibrate`, or ECS files. Else factory values serve."
+        default=[],
+        description="Files from `echodrop calibrate`, or ECS files. Else factory values serve.",
     )
     transducer_depth_m: float | None = Field(
-        None, ge=0, le=100, description="Below the surface. Needed to turn depth into range."
+        default=None,
+        ge=0,
+        le=100,
+        description="Below the surface. Needed to turn depth into range.",
     )
     clock_offset_s: float = Field(
-        0.0, ge=-3e9, le=3e9, description="Added to the sounder's times to make them UTC."
+        default=0.0, ge=-3e9, le=3e9, description="Added to the sounder's times to make them UTC."
     )
     water: Water | None = Field(
-        None, description="Temperature and salinity, for sound speed and absorption."
+        default=None, description="Temperature and salinity, for sound speed and absorption."
     )
-    ctd: str | None = Field(None, description="A CTD cast, in place of `water`.")
+    ctd: str | None = Field(default=None, description="A CTD cast, in place of `water`.")
     ctd_depth_m: float | None = Field(
-        None, gt=0, le=8000, description="The cast is averaged down to here. Else all of it is."
+        default=None,
+        gt=0,
+        le=8000,
+        description="The cast is averaged down to here. Else all of it is.",
     )
     sound_speed_m_s: float | None = Field(
-        None, ge=1300, le=1700, description="In place of the water's or the file's."
+        default=None, ge=1300, le=1700, description="In place of the water's or the file's."
     )
     dt4_range_correction: bool = Field(
-        False, description="Take DT4's range gain a quarter of a pulse nearer, as Echoview does."
+        default=False,
+        description="Take DT4's range gain a quarter of a pulse nearer, as Echoview does.",
     )
-    seabed_lines: Names = Field([], description="The analyst's seabed: EVL files or tables.")
-    regions: Names = Field([], description="Bad data and not-fish regions: EVR files or tables.")
+    seabed_lines: Names = Field(
+        default=[], description="The analyst's seabed: EVL files or tables."
+    )
+    regions: Names = Field(
+        default=[], description="Bad data and not-fish regions: EVR files or tables."
+    )
     channels: Names = Field(
-        [], description="Parts of the names of the channels to use, where two share a frequency."
+        default=[],
+        description="Parts of the names of the channels to use, where two share a frequency.",
     )
 
 

@@ -29,16 +29,22 @@ class SphereSettings(Strict):
     """What `calibrate` can be told."""
 
     sphere: str = Field(description="Material and diameter [mm], as WC38.1 or Cu60.")
-    temperature_c: float | None = Field(None, ge=-3, le=40, description="Of the water [°C].")
-    salinity: float | None = Field(None, ge=0, le=45, description="Practical salinity.")
-    ctd: str | None = Field(None, description="A cast, in place of temperature and salinity.")
-    transducer_depth_m: float | None = Field(
-        None, ge=0, le=100, description="Where in the cast the path starts."
+    temperature_c: float | None = Field(
+        default=None, ge=-3, le=40, description="Of the water [°C]."
     )
-    frequency_khz: float | None = Field(None, gt=0, description="Only this frequency.")
-    range_m: tuple[float, float] | None = Field(None, description="Where the sphere hung.")
-    on_axis: bool = Field(False, description="On a single beam, the sphere was held on the axis.")
-    note: str = Field("", max_length=2000, description="Any text, kept in the file.")
+    salinity: float | None = Field(default=None, ge=0, le=45, description="Practical salinity.")
+    ctd: str | None = Field(
+        default=None, description="A cast, in place of temperature and salinity."
+    )
+    transducer_depth_m: float | None = Field(
+        default=None, ge=0, le=100, description="Where in the cast the path starts."
+    )
+    frequency_khz: float | None = Field(default=None, gt=0, description="Only this frequency.")
+    range_m: tuple[float, float] | None = Field(default=None, description="Where the sphere hung.")
+    on_axis: bool = Field(
+        default=False, description="On a single beam, the sphere was held on the axis."
+    )
+    note: str = Field(default="", max_length=2000, description="Any text, kept in the file.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

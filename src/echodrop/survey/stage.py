@@ -6,7 +6,7 @@ from typing import Any
 
 from echodrop.acoustics import AcousticSettings, process_channel
 from echodrop.errors import EchodropError, Note
-from echodrop.sounders import Adjustments, Channel, Recording, open_recording
+from echodrop.sounders import Adjustments, Channel, Recording, named_frequency_khz, open_recording
 from echodrop.survey.cache import Cache, Stamp, checksum, key_of, pack, program_digest, stamp_of
 from echodrop.survey.calibrations import channel_notes
 from echodrop.survey.edits import Edits
@@ -39,7 +39,9 @@ class Task:
     def entry_key(self, sha256: str, span: Span) -> str:
         """Only edits within the file's own time count, so that a new one redoes few files."""
         settings = [model.model_dump(mode="json") for model in (self.settings, self.adjustments)]
-        return key_of(sha256, self.program, settings, self.edits.between(*span).content())
+        # An Sv export takes its frequency from its name.
+        edits, named_khz = self.edits.between(*span).content(), named_frequency_khz(self.path)
+        return key_of(sha256, self.program, settings, edits, named_khz)
 
     def cached(self, sha256: str) -> dict[str, Any] | None:
         """The summary of this task's entry, if there is a sound one."""
@@ -96,12 +98,17 @@ def _process(task: Task, sha256: str) -> tuple[dict[str, Any], bytes]:
     )
     edits = task.edits.between(*span)
     notes = recording.notes + [Note("warning", f"{text} It is left out.") for text in refusals]
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for number, channel in enumerate(recording.channels):
         lines, regions, edit_notes = edits.for_channel(channel)
         notes += edit_notes + channel_notes(task.adjustments, channel)
         result = process_channel(
-            recording.blocks(channel), recording.fixes, task.settings, lines=lines, regions=regions
+            recording.blocks(channel),
+            recording.fixes,
+            task.settings,
+            lines=lines,
+            regions=regions,
+            pings=len(channel.time_ns),
         )
         arrays |= {f"{number}/{name}": array for name, array in result.items()}
     summary = {
