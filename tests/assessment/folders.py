@@ -35,7 +35,8 @@ def write_index(folder):
         "year,estimate,se,biomass_t,biomass_t_se\n2019,4,1,800,200\n2020,,,,\n2021,5,0.5,1000,100\n"
     )
     (folder / "length_composition.csv").write_text(
-        "year,length_cm,proportion,n_units,n_fish\n2019,25,0.25,7,40\n2019,35,0.75,7,40\n"
+        "year,length_cm,proportion,n_units,n_fish,bin_width_cm\n"
+        "2019,25,0.25,7,40,1\n2019,35,0.75,7,40,1\n"
     )
     return folder
 

@@ -11,6 +11,7 @@ import echodrop
 from echodrop.assessment import mortality, per_recruit
 from echodrop.assessment.equilibrium import equilibrium_msy
 from echodrop.assessment.life_history import LifeHistory
+from tests.assessment.folders import write_index
 
 # Opakapaka: Syslo et al. (2024) Table 2; Ault et al. (2018) Table 6; and Polovina's chapter,
 # with the K and t0 that it does not print.
@@ -171,6 +172,23 @@ def test_a_simulated_composition_gives_its_z_and_linf(life, tmp_path, form):
     assert len(limited) >= 6 and limited.estimate.between(limited.lower, limited.upper).all()
     fitted = pd.read_csv(tmp_path / "out/cohort_lengths.csv")
     assert fitted.predicted.to_numpy() == pytest.approx(fitted.observed, abs=0.01)
+
+
+def test_an_indexs_lengths_are_shares_in_classes(life, tmp_path):
+    index = write_index(tmp_path / "index")
+    with (index / "length_composition.csv").open("a") as file:
+        file.write("2021,40,0.25,9,50,1\n2021,50,0.75,9,50,1\n")
+    table = echodrop.assess_mortality(life(AULT), lengths=index, year=2021)
+    assert estimates(table)["mean_length_cm", "above entry"] == pytest.approx(48)  # of the centres
+    assert any("9 independent fish" in note for note in table.attrs["notes"])
+    with pytest.raises(echodrop.EchodropError, match="more than one year: 2019, 2021"):
+        echodrop.assess_mortality(life(AULT), lengths=index)
+
+
+def test_a_composition_with_unknown_amounts_is_not_silently_taken_for_fish(life, tmp_path):
+    (tmp_path / "lengths.csv").write_text("length_cm,fish_seen\n40,90\n50,9\n60,1\n")
+    with pytest.warns(echodrop.EchodropWarning, match="each row is one fish"):
+        echodrop.assess_mortality(life(AULT), lengths=tmp_path / "lengths.csv")
 
 
 @pytest.mark.parametrize(

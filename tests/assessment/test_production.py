@@ -23,6 +23,7 @@ from tests.assessment.stocks import (
     write_deep7,
 )
 from tests.conftest import ROOT
+from tests.report.browser import chromium, visit
 
 pytest.importorskip("numpyro")
 
@@ -201,3 +202,5 @@ def test_the_manuals_way_from_the_sample_survey_to_stock_status(cli, tmp_path, m
     assert table.overfishing_limit.notna().all()
     # A more negative b20 means more fish, and every draw's seed is the same.
     assert table.biomass["b20 Hwang 2015"] > table.biomass["b20 Kang and Hwang 2003"]
+    with chromium() as browser, visit(browser, tmp_path / "stock/report.html") as seen:
+        assert seen.cut_off(400) == seen.cut_off(1400) == seen.errors == seen.requests == []

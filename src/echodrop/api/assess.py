@@ -8,32 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from echodrop._version import __version__
+from echodrop.api import assess_outputs
 from echodrop.api.common import PathLike, Progress, with_notes
 from echodrop.assessment.life_history import read_life_history
+from echodrop.assessment.options import check_numbers, refuse_unused
 from echodrop.errors import EchodropError, Note
-from echodrop.tables import Outputs
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_DRAWS_FORMAT = 1
-_OPTIONAL_TABLES = ("projection", "retrospective", "mohns_rho", "sensitivity")
-
-
-def _check_numbers(*, zero_allowed: bool = False, **values: float | None) -> None:
-    for name, value in values.items():
-        if value is not None and not (
-            math.isfinite(value) and (value > 0 or (zero_allowed and value == 0))
-        ):
-            rule = "zero or more" if zero_allowed else "positive"
-            raise EchodropError(f"--{name.replace('_', '-')} is {value}, and must be {rule}.")
-
-
-def _refuse_unused(reason: str, **options: Any) -> None:
-    if given := [name for name, value in options.items() if value not in (None, False)]:
-        flags = ", ".join("--" + name.strip("_").replace("_", "-") for name in given)
-        raise EchodropError(f"{flags} can only go with {reason}.")
 
 
 def assess_production(
@@ -93,47 +75,11 @@ def assess_production(
     posterior = posterior_dataset(done.fit, inputs)
     notes = [*done.notes, *inputs.notes]
     if out is not None:
-        _write_production(out, inputs, done, posterior, options, notes)
+        assess_outputs.write_production(out, inputs, done, posterior, options, notes)
     tables = {name: xr.Dataset(table.rename_axis("row")) for name, table in done.tables.items()}
     result = xr.DataTree.from_dict({"posterior": posterior, **tables})
     result.attrs.update(converged=int(not done.failures), unit=inputs.unit or "")
     return with_notes(result, notes)
-
-
-def _write_production(
-    out: PathLike, model: Any, done: Any, posterior: Any, options: dict[str, Any], notes: list[Note]
-) -> None:
-    from echodrop.assessment.production import summary
-    from echodrop.report.stock import StockResults, write_stock_report
-
-    with Outputs(out, inputs=model.files) as outputs:
-        # Advice from an earlier fit must not stand beside this one.
-        outputs.remove(*(f"{name}.csv" for name in _OPTIONAL_TABLES))
-        for name, table in done.tables.items():
-            outputs.csv(f"{name}.csv", table)
-        posterior.assign_attrs(
-            format_version=_DRAWS_FORMAT,
-            source=f"echodrop {__version__}",
-            converged=int(not done.failures),
-        ).to_netcdf(outputs.path("draws.nc"), engine="netcdf4")
-        settings = {**options, "model": model.settings}
-        record = outputs.provenance(
-            "assess-production", settings=settings, inputs=model.files, notes=notes
-        )
-        status = summary.status_draws(done.fit, model.threshold)
-        results = StockResults(
-            name=model.settings.name or model.files[0].stem,
-            unit=model.unit or "",
-            threshold=model.threshold,
-            converged=not done.failures,
-            tables=done.tables,
-            priors=summary.prior_draws(model.stock, model.threshold, seed=options["seed"]),
-            posteriors=summary.parameter_draws(done.fit, model.threshold),
-            last_status=(status["b_over_bmsy"][:, -1], status["h_over_hmsy"][:, -1]),
-            notes=notes,
-            provenance=record,
-        )
-        write_stock_report(results, outputs.path("report.html"))
 
 
 def assess_priors(
@@ -166,18 +112,12 @@ def assess_priors(
     paths = [Path(life)] if isinstance(life, str | os.PathLike) else [Path(path) for path in life]
     if not paths:
         raise EchodropError("Name at least one life history file.")
-    _check_numbers(zero_allowed=True, seed=seed)
+    check_numbers(zero_allowed=True, seed=seed)
     species = [read_life_history(path) for path in paths]
     table, draws, notes = life_history_priors(species, seed=seed)
     if out is not None:
-        from echodrop.report.stock_life import priors_figure, save_figure
-
-        with Outputs(out, inputs=paths) as outputs:
-            outputs.csv("priors.csv", table)
-            outputs.csv("prior_draws.csv", draws)
-            save_figure(outputs.path("priors.png"), priors_figure, table, draws)
-            settings = {"seed": seed, "species": species}
-            outputs.provenance("assess-priors", settings=settings, inputs=paths, notes=notes)
+        record = assess_outputs.Record({"seed": seed, "species": species}, paths, notes)
+        assess_outputs.write_priors(out, table, draws, record)
     table.attrs["priors"] = prior_lines(table)
     return with_notes(table, notes)
 
@@ -230,22 +170,17 @@ def assess_yield(
     from echodrop.assessment.per_recruit import recruitment_variability, yield_analysis
     from echodrop.assessment.survey_results import choose_total
 
-    _check_numbers(biomass_t=biomass_t, catch_z=catch_z)
-    _check_numbers(
+    check_numbers(biomass_t=biomass_t, catch_z=catch_z)
+    check_numbers(
         zero_allowed=True, f=f, survey_f=survey_f, recruitment_cv=recruitment_cv, catch_cv=catch_cv
     )
     history, files = read_life_history(Path(life)), [Path(life)]
-    choice: dict[str, Any] = {
-        "species": species,
-        "pass_": pass_,
-        "scope": scope,
-        "region": region,
-        "allow_partial": allow_partial,
-    }
+    choice: dict[str, Any] = {"species": species, "pass_": pass_, "scope": scope, "region": region}
+    choice["allow_partial"] = allow_partial
     variation, notes = recruitment_variability(recruitment_cv, catch_cv=catch_cv, catch_z=catch_z)
     biomass = None if biomass_t is None else (biomass_t, math.nan, math.nan)
     if results is None:
-        _refuse_unused("--results", **choice)
+        refuse_unused("--results", **choice)
     elif biomass_t is not None:
         raise EchodropError("Give --biomass-t or --results, not both.")
     else:
@@ -253,18 +188,13 @@ def assess_yield(
         biomass = total.biomass_above(history.stage_cm("entry"))
         files, notes = files + total.files, notes + total.notes
     if biomass is None:
-        _refuse_unused("--biomass-t or --results", survey_f=survey_f)
+        refuse_unused("--biomass-t or --results", survey_f=survey_f)
     rates: dict[str, Any] = {"f": f, "survey_f": survey_f or 0.0, "recruitment_cv": variation}
     points, surface, said = yield_analysis(history, biomass_t=biomass, **rates)
     if out is not None:
-        from echodrop.report.stock_life import save_figure, yield_figure
-
-        with Outputs(out, inputs=files) as outputs:
-            outputs.csv("yield.csv", points)
-            outputs.csv("yield_surface.csv", surface)
-            save_figure(outputs.path("yield.png"), yield_figure, points, surface)
-            settings = {"life": history, "biomass_t": biomass, **rates, **choice}
-            outputs.provenance("assess-yield", settings=settings, inputs=files, notes=notes + said)
+        settings = {"life": history, "biomass_t": biomass, **rates, **choice}
+        record = assess_outputs.Record(settings, files, notes + said)
+        assess_outputs.write_yield(out, points, surface, record)
     return with_notes(points, notes + said)
 
 
@@ -277,6 +207,7 @@ def assess_mortality(
     bin_cm: float | None = None,
     sample_size: int | None = None,
     catch_t: float | None = None,
+    year: int | None = None,
     species: str | None = None,
     pass_: str | None = None,
     scope: str | None = None,
@@ -292,15 +223,18 @@ def assess_mortality(
     out : path, optional
         A folder for the tables and the picture.
     lengths : path, optional
-        A run's folder, or a table of ``length_cm`` and, unless each row is a fish, ``number``.
+        The folder of a run or an index, or a table of ``length_cm`` and, unless each row is a
+        fish, ``number``.
     mean_length_cm : float, optional
         Instead, the mean length [cm] of the fish above the length of entry.
     bin_cm : float, optional
         The table's lengths are the lower edges of classes this wide [cm], and not their centres.
     sample_size : int, optional
-        The effective number of independent fish, for intervals. For a run, its drops.
+        The effective number of independent fish, for intervals. By default, drops or units.
     catch_t : float, optional
         The yearly total catch [t], to which the cohort model is scaled.
+    year : int, optional
+        The year, if an index or a table has several.
     species, pass_, scope, region, allow_partial
         Which of a run's compositions; the scope is "combined" unless given.
 
@@ -309,46 +243,29 @@ def assess_mortality(
     DataFrame
         ``quantity, method, estimate, lower, upper``, with rates in 1/year and 95% limits.
     """
+    from echodrop.assessment.length_tables import effective_size, read_lengths
     from echodrop.assessment.mortality import mortality_analysis
-    from echodrop.assessment.survey_results import read_lengths
 
-    _check_numbers(mean_length_cm=mean_length_cm, bin_cm=bin_cm, catch_t=catch_t)
-    if sample_size is not None and sample_size < 2:
-        raise EchodropError(f"--sample-size is {sample_size}, and must be at least 2.")
+    check_numbers(mean_length_cm=mean_length_cm, bin_cm=bin_cm, catch_t=catch_t)
     history, files = read_life_history(Path(life)), [Path(life)]
-    choice: dict[str, Any] = {
-        "species": species,
-        "pass_": pass_,
-        "scope": scope,
-        "region": region,
-        "allow_partial": allow_partial,
-    }
+    choice: dict[str, Any] = {"species": species, "pass_": pass_, "scope": scope, "region": region}
+    choice |= {"allow_partial": allow_partial, "bin_cm": bin_cm, "year": year}
     seen: Any = mean_length_cm
     notes: list[Note] = []
     if (lengths is None) == (mean_length_cm is None):
         raise EchodropError("Give either --lengths or --mean-length-cm.")
     if lengths is None:
-        _refuse_unused("--lengths", bin_cm=bin_cm, sample_size=sample_size, **choice)
+        refuse_unused("--lengths", sample_size=sample_size, **choice)
     else:
-        seen, sample_size, read, notes = read_lengths(
-            Path(lengths), bin_cm=bin_cm, sample_size=sample_size, **choice
-        )
-        files += read
+        sample = read_lengths(Path(lengths), **choice)
+        sample_size, assumed = effective_size(sample, sample_size)
+        seen, files, notes = sample.lengths, files + sample.files, sample.notes + assumed
     table, fitted, said = mortality_analysis(
         history, seen, sample_size=sample_size, catch_t=catch_t
     )
     if out is not None:
-        from echodrop.report.stock_life import lengths_figure, save_figure
-
-        with Outputs(out, inputs=files) as outputs:
-            outputs.remove("cohort_lengths.csv", "cohort_lengths.png")
-            outputs.csv("mortality.csv", table)
-            if fitted is not None:
-                outputs.csv("cohort_lengths.csv", fitted)
-                save_figure(outputs.path("cohort_lengths.png"), lengths_figure, fitted)
-            given = {"mean_length_cm": mean_length_cm, "bin_cm": bin_cm, "catch_t": catch_t}
-            settings = {"life": history, "sample_size": sample_size, **given, **choice}
-            outputs.provenance(
-                "assess-mortality", settings=settings, inputs=files, notes=notes + said
-            )
+        settings = {"life": history, "mean_length_cm": mean_length_cm, "catch_t": catch_t}
+        settings |= {"sample_size": sample_size, **choice}
+        record = assess_outputs.Record(settings, files, notes + said)
+        assess_outputs.write_mortality(out, table, fitted, record)
     return with_notes(table, notes + said)

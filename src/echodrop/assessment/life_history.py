@@ -22,25 +22,59 @@ class LifeHistory(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    name: str | None = None
-    linf_cm: _Length | None = None
-    k_per_year: Annotated[float, Field(gt=0, le=10)] | None = None
-    t0_years: Annotated[float, Field(ge=-50, le=10)] | None = None
-    weight_a: Annotated[float, Field(gt=0)] | None = None
-    weight_b: Annotated[float, Field(ge=1, le=5)] | None = None
-    max_age_years: Annotated[float, Field(ge=1, le=300)] | None = None
-    natural_mortality: Annotated[float, Field(ge=0.001, le=10)] | None = None
-    lifespan_rule: Literal["hamel-cope", "five-percent"] = "hamel-cope"
-    maturity_cm: _Length | None = None
-    maturity_age_years: Annotated[float, Field(ge=0)] | None = None
-    maturity_95_cm: _Length | None = None
-    entry_cm: _Length | None = None
-    entry_age_years: Annotated[float, Field(ge=0)] | None = None
-    entry_95_cm: _Length | None = None
-    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None
-    steepness_sd: float = Field(0.06, ge=0, le=0.3)
-    natural_mortality_cv: float = Field(0.2, ge=0, le=1)
-    catch_share: Annotated[float, Field(gt=0)] | None = None
+    name: str | None = Field(default=None, description="The species.")
+    linf_cm: _Length | None = Field(
+        default=None, description="Von Bertalanffy's asymptotic length."
+    )
+    k_per_year: Annotated[float, Field(gt=0, le=10)] | None = Field(
+        default=None, description="Its growth coefficient."
+    )
+    t0_years: Annotated[float, Field(ge=-50, le=10)] | None = Field(
+        default=None, description="Its age at zero length."
+    )
+    weight_a: Annotated[float, Field(gt=0)] | None = Field(
+        default=None, description="a, in kg = a * cm^b."
+    )
+    weight_b: Annotated[float, Field(ge=1, le=5)] | None = Field(
+        default=None, description="b, in the same."
+    )
+    max_age_years: Annotated[float, Field(ge=1, le=300)] | None = Field(
+        default=None, description="The oldest age."
+    )
+    natural_mortality: Annotated[float, Field(ge=0.001, le=10)] | None = Field(
+        default=None, description="M, per year. By default, from the oldest age."
+    )
+    lifespan_rule: Literal["hamel-cope", "five-percent"] = Field(
+        default="hamel-cope", description="How the oldest age gives M."
+    )
+    maturity_cm: _Length | None = Field(
+        default=None, description="The length at which half are mature."
+    )
+    maturity_age_years: Annotated[float, Field(ge=0)] | None = Field(
+        default=None, description="Or the age."
+    )
+    maturity_95_cm: _Length | None = Field(
+        default=None, description="The length at which 95% are mature."
+    )
+    entry_cm: _Length | None = Field(
+        default=None, description="The length of entry to the fishery."
+    )
+    entry_age_years: Annotated[float, Field(ge=0)] | None = Field(
+        default=None, description="Or the age."
+    )
+    entry_95_cm: _Length | None = Field(
+        default=None, description="The length at which 95% are selected."
+    )
+    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = Field(
+        default=None, description="Of Beverton-Holt recruitment."
+    )
+    steepness_sd: float = Field(default=0.06, ge=0, le=0.3, description="Its SD, for priors.")
+    natural_mortality_cv: float = Field(
+        default=0.2, ge=0, le=1, description="The CV of M, for priors."
+    )
+    catch_share: Annotated[float, Field(gt=0)] | None = Field(
+        default=None, description="The species' share of a complex's catch."
+    )
 
     _source: str = PrivateAttr("The life history")
 

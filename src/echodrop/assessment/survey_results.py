@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from echodrop.assessment.mortality import Composition
 from echodrop.errors import EchodropError, Note, some, suggest
-from echodrop.tables import Column, fold_name, read_header, read_provenance, read_table
+from echodrop.tables import Column, fold_name, read_provenance, read_table
 
 _KEYS = [Column("pass"), Column("species"), Column("scope"), Column("region", allow_empty=True)]
 _GAP = Column("gap", required=False)
@@ -174,76 +173,3 @@ def choose_total(
     total = SurveyTotal(folder, keys, [path], allow_partial=allow_partial)
     total.accept("abundance.csv", table)
     return total
-
-
-def _length_table(
-    path: Path, *, bin_cm: float | None, species: str | None, pass_: str | None
-) -> tuple[Composition, list[Note]]:
-    """A table of `length_cm`, with `number` unless each row is one fish.
-
-    Lengths are their classes' lower edges if `bin_cm` is given, and otherwise their centres.
-    """
-    columns = [
-        Column("length_cm", "number", minimum=0, maximum=2000),
-        Column(
-            "number",
-            "number",
-            required=False,
-            default=1.0,
-            minimum=0,
-            aliases=("count", "frequency", "n"),
-        ),
-        *(Column(key, required=False) for key in ("pass", "species", "scope", "year")),
-    ]
-    table = read_table(path, columns)
-    notes = list(table.attrs["notes"])
-    if table.empty:
-        raise EchodropError(f"{path} has no lengths.")
-    for key, wanted in (("pass", pass_), ("species", species)):
-        table = table[table[key] == choose_one(table, key, wanted, path)]
-    for key in ("scope", "year"):
-        if table[key].nunique() > 1:
-            raise EchodropError(f"{path} has more than one {key}. Keep the rows of one.")
-    classes = table.groupby("length_cm")["number"].sum()
-    length_cm = classes.index.to_numpy()
-    width_cm = bin_cm or class_width_cm(length_cm)
-    if bin_cm and len(length_cm) > 1 and np.diff(length_cm).min() < 0.999 * bin_cm:
-        raise EchodropError(f"{path} has lengths closer together than classes of {bin_cm:g} cm.")
-    place = "lower edges" if bin_cm else "centres"
-    notes.append(
-        Note(
-            "assumption", f"The lengths in {path.name} are the {place} of {width_cm:g} cm classes."
-        )
-    )
-    return Composition(
-        length_cm - (0 if bin_cm else width_cm / 2), width_cm, classes.to_numpy()
-    ), notes
-
-
-def read_lengths(
-    path: Path, *, bin_cm: float | None, sample_size: int | None, **choice: Any
-) -> tuple[Composition, int | None, list[Path], list[Note]]:
-    """Lengths from a run or a plain table, with the sample size, the files read, and notes."""
-    if path.is_dir() or {"scope", "fish_measured"} <= set(read_header(path)):
-        if bin_cm:
-            raise EchodropError("A run's lengths have their own classes. Leave --bin-cm out.")
-        if not path.is_dir() and path.name != "length_composition.csv":
-            raise EchodropError(f"{path} is a copy of a run's table. Name the run's folder.")
-        total = choose_total(path if path.is_dir() else path.parent, **choice)
-        lengths, drops = total.lengths("number")
-        if sample_size is None and drops > 1:
-            sample_size = int(drops)
-            text = (
-                f"The lengths of {total} count as {sample_size} independent "
-                "fish, one for each drop."
-            )
-            total.notes.append(Note("assumption", text))
-        return lengths, sample_size, total.files, total.notes
-    if choice["scope"] or choice["region"] or choice["allow_partial"]:
-        raise EchodropError(
-            "--scope, --region and --allow-partial can only go with a run's lengths."
-        )
-    lengths, notes = _length_table(
-        path, bin_cm=bin_cm, species=choice["species"], pass_=choice["pass_"]
-    )
-    return lengths, sample_size, [path], notes

@@ -181,7 +181,8 @@ def mortality(
     life: Life,
     out: Out,
     lengths: Annotated[
-        Path | None, typer.Option(help="A run's folder, or a table of length_cm and number.")
+        Path | None,
+        typer.Option(help="A run's or an index's folder, or a table of length_cm and number."),
     ] = None,
     mean_length_cm: Annotated[float | None, _number("Or the mean length above entry.")] = None,
     bin_cm: Annotated[
@@ -191,6 +192,7 @@ def mortality(
     catch_t: Annotated[
         float | None, _number("Yearly catch in tonnes, to scale the cohort.")
     ] = None,
+    year: Annotated[int | None, _number("The year, if the lengths have several.")] = None,
     species: Species = None,
     pass_: Pass = None,
     scope: Scope = None,
@@ -211,6 +213,7 @@ def mortality(
         bin_cm=bin_cm,
         sample_size=sample_size,
         catch_t=catch_t,
+        year=year,
         species=species,
         pass_=pass_,
         scope=scope,

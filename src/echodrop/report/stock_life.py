@@ -35,6 +35,7 @@ def priors_figure(figure: Figure, table: pd.DataFrame, draws: pd.DataFrame) -> N
             rows.at[name, "estimate"], color=GREY, linestyle="--", label="at the stated values"
         )
         ax.set(xlabel=label, yticks=[])
+        ax.locator_params(axis="x", nbins=5)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
@@ -70,13 +71,8 @@ def yield_figure(figure: Figure, points: pd.DataFrame, surface: pd.DataFrame) ->
             curve.plot(
                 row["f"], row[name], marker, color=ORANGE, label=f"{row['point']} = {row['f']:.3g}"
             )
-        curve.set(
-            title=title,
-            ylabel=f"Entry at {entry_cm:.4g} cm",
-            ylim=(0, None),
-            xlim=(0, surface["f"].max()),
-        )
-        curve.legend()
+        curve.set(title=title, ylim=(0, None), xlim=(0, surface["f"].max()))
+        curve.legend(title=f"Entry at {entry_cm:.4g} cm", alignment="left")
         grid = surface.pivot(index="entry_cm", columns="f", values=name)
         contours.contourf(grid.columns, grid.index, grid, levels=10, cmap="Blues", alpha=0.6)
         contours.clabel(

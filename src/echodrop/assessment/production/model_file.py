@@ -18,24 +18,28 @@ class _Table(BaseModel):
 class Prior(_Table):
     """A lognormal prior. A CV of zero fixes the value."""
 
-    median: Positive
-    cv: Cv
+    median: Positive = Field(description="The prior's median.")
+    cv: Cv = Field(description="Its CV; 0 fixes the value.")
 
 
 class VariancePrior(_Table):
     """An inverse-gamma prior."""
 
-    shape: Positive
-    rate: Positive
+    shape: Positive = Field(description="The inverse gamma's shape.")
+    rate: Positive = Field(description="Its rate.")
 
 
 class Radius(Prior):
     """The prior on a camera's effective radius [m], and what the index's values stand for."""
 
-    minimum: Positive = 1e-3
-    maximum: Positive = 1e6
-    assumed: Positive | None = None
-    area_m2: Positive | None = None
+    minimum: Positive = Field(default=1e-3, description="The least radius, in metres.")
+    maximum: Positive = Field(default=1e6, description="The greatest.")
+    assumed: Positive | None = Field(
+        default=None, description="The radius by which the values were raised to a total."
+    )
+    area_m2: Positive | None = Field(
+        default=None, description="Or the whole frame, if the values are means for one sample."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,49 +56,71 @@ class Radius(Prior):
 class CatchTable(_Table):
     """[catch]"""
 
-    file: str | None = None
-    column: str | None = None
-    unit: Unit | None = None
-    cv: Cv | None = None
-    unreported_ratio: Annotated[float, Field(ge=0)] | str | None = None
+    file: str | None = Field(default=None, description="A table of year and catch.")
+    column: str | None = Field(
+        default=None, description="The catch's column, if it has another name."
+    )
+    unit: Unit | None = Field(default=None, description="The unit of the table.")
+    cv: Cv | None = Field(default=None, description="The catches' CV. Without one they are exact.")
+    unreported_ratio: Annotated[float, Field(ge=0)] | str | None = Field(
+        default=None, description="Unreported over reported catch: a number, or a table by year."
+    )
 
 
 class JabbaTable(_Table):
     """[jabba]: its three tables."""
 
-    catch: str
-    cpue: str
-    se: str
+    catch: str = Field(description="Catches by year and fleet.")
+    cpue: str = Field(description="Indices by year.")
+    se: str = Field(description="Their log-scale errors.")
 
 
 class Run(_Table):
     """A finished survey, and the year that it stands for."""
 
-    folder: str
-    year: int
-    pass_: str | int | None = Field(None, alias="pass")
+    folder: str = Field(description="The folder that `run` wrote.")
+    year: int = Field(description="The year that it stands for.")
+    pass_: str | int | None = Field(
+        default=None, alias="pass", description="The pass, if it has several."
+    )
 
 
 class IndexTable(_Table):
     """[[index]]"""
 
-    name: str = Field(min_length=1)
-    file: str | None = None
-    column: str | None = None
-    cv_column: str | None = None
-    year: int | None = None
-    runs: list[Run] = []
-    species: str | None = None
-    scope: Literal["combined", "pooled", "region"] = "combined"
-    region: str | None = None
-    allow_partial: bool = False
-    minimum_length_cm: Positive | None = None
-    extra_variance: bool = False
-    fixed_cv: Cv = 0
-    absolute: bool = False
-    unit: Unit | None = None
-    catchability: Prior | None = None
-    radius: Radius | None = None
+    name: str = Field(min_length=1, description="Its name in the results.")
+    file: str | None = Field(
+        default=None, description="A table of year, value and cv or se; or the folder of an index."
+    )
+    column: str | None = Field(
+        default=None, description="The values' column, if it has another name."
+    )
+    cv_column: str | None = Field(default=None, description="The column of their CVs.")
+    year: int | None = Field(default=None, description="The year, if the table has none.")
+    runs: list[Run] = Field(default=[], description="Our own surveys, in place of a file.")
+    species: str | None = Field(
+        default=None, description="The species in the runs, if they have several."
+    )
+    scope: Literal["combined", "pooled", "region"] = Field(
+        default="combined", description="Which total of the runs."
+    )
+    region: str | None = Field(default=None, description="One region of the runs.")
+    allow_partial: bool = Field(default=False, description="Accept an incomplete total.")
+    minimum_length_cm: Positive | None = Field(
+        default=None, description="Keep the share of a run's biomass above this length."
+    )
+    extra_variance: bool = Field(
+        default=False, description="Estimate an addition to the yearly error."
+    )
+    fixed_cv: Cv = Field(default=0, description="A fixed addition to it.")
+    absolute: bool = Field(
+        default=False, description="The index is a biomass, with a prior on catchability."
+    )
+    unit: Unit | None = Field(default=None, description="The unit of an absolute index's file.")
+    catchability: Prior | None = Field(default=None, description="The prior on q.")
+    radius: Radius | None = Field(
+        default=None, description="Or the prior on a camera's effective radius."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -121,14 +147,25 @@ class IndexTable(_Table):
 class PriorsTable(_Table):
     """[priors]"""
 
-    r: Prior
-    K: Prior
-    psi: Prior
-    bmsy_k: Prior | None = None
-    process_variance: VariancePrior = VariancePrior(shape=0.001, rate=0.001)
-    extra_variance: VariancePrior = VariancePrior(shape=0.2, rate=0.1)
-    q: Literal["uniform", "log-uniform"] = "uniform"
-    depletion_bounds: tuple[Positive, Positive] = (0.02, 1.3)
+    r: Prior = Field(description="The intrinsic growth rate, per year.")
+    K: Prior = Field(description="The carrying capacity, in the unit of the results.")
+    psi: Prior = Field(description="B/K in the first year.")
+    bmsy_k: Prior | None = Field(
+        default=None, description="B_MSY/K. The CV is that of the shape m."
+    )
+    process_variance: VariancePrior = Field(
+        default=VariancePrior(shape=0.001, rate=0.001),
+        description="Of the yearly change in log biomass.",
+    )
+    extra_variance: VariancePrior = Field(
+        default=VariancePrior(shape=0.2, rate=0.1), description="Of each index that has one."
+    )
+    q: Literal["uniform", "log-uniform"] = Field(
+        default="uniform", description="The prior on a relative index's catchability."
+    )
+    depletion_bounds: tuple[Positive, Positive] = Field(
+        default=(0.02, 1.3), description="Soft bounds on B/K."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -146,24 +183,39 @@ class PriorsTable(_Table):
 class ProjectionTable(_Table):
     """[projection]"""
 
-    years: int = Field(default=5, ge=1, le=30)
-    interim_years: int = Field(default=1, ge=0, le=10)
-    interim_catch: Annotated[float, Field(ge=0)] | None = None
-    unreported_ratio: Annotated[float, Field(ge=0)] | None = None
+    years: int = Field(default=5, ge=1, le=30, description="The years projected.")
+    interim_years: int = Field(
+        default=1, ge=0, le=10, description="The years between the data and the projection."
+    )
+    interim_catch: Annotated[float, Field(ge=0)] | None = Field(
+        default=None, description="Their total catch. By default, the last two years' mean."
+    )
+    unreported_ratio: Annotated[float, Field(ge=0)] | None = Field(
+        default=None,
+        description="Turns total into reported catch. By default, the last five years'.",
+    )
 
 
 class ModelFile(_Table):
     """A production model."""
 
-    name: str | None = None
-    unit: Unit | None = None
-    shape: Literal["pella-tomlinson", "schaefer", "fox"] = "pella-tomlinson"
-    natural_mortality: Annotated[float, Field(gt=0, le=5)] | None = None
-    catch: CatchTable = CatchTable()
-    jabba: JabbaTable | None = None
-    index: list[IndexTable] = Field([], max_length=20)
-    priors: PriorsTable
-    projection: ProjectionTable = ProjectionTable()
+    name: str | None = Field(default=None, description="The report's title.")
+    unit: Unit | None = Field(
+        default=None, description="Of K and the results. By default, the catch's."
+    )
+    shape: Literal["pella-tomlinson", "schaefer", "fox"] = Field(
+        default="pella-tomlinson", description="The production curve."
+    )
+    natural_mortality: Annotated[float, Field(gt=0, le=5)] | None = Field(
+        default=None, description="M in the control rule. By default, Deep 7's."
+    )
+    catch: CatchTable = Field(default=CatchTable(), description="The catch history.")
+    jabba: JabbaTable | None = Field(
+        default=None, description="JABBA's tables, for the catches and indices."
+    )
+    index: list[IndexTable] = Field(default=[], max_length=20, description="The abundance indices.")
+    priors: PriorsTable = Field(description="The priors.")
+    projection: ProjectionTable = Field(default=ProjectionTable(), description="The projection.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
