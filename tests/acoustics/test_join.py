@@ -79,7 +79,7 @@ def whole(block):
     return joined(file(block))
 
 
-@pytest.mark.parametrize("size", [3, 97, 2000])
+@pytest.mark.parametrize("size", [11, 97, 2000])
 def test_the_size_of_blocks_changes_nothing(block, size):
     expected, found = (part(cut(block, slice(700)), size=s).arrays for s in (500, size))
     assert list(found) == list(expected)
@@ -124,6 +124,13 @@ def test_pings_given_twice_are_used_once(block, whole, copies):
     result = joined(*(file(cut(block, rows), f"{n}.raw") for n, rows in enumerate(copies)))
     assert_same(result, whole)
     assert any("given twice" in note.text for note in result.notes)
+
+
+def test_a_converted_copy_with_rounded_times_and_samples_is_used_once(block, whole):
+    copy = cut(block, slice(None))
+    copy.time_ns = block.time_ns + np.random.default_rng(0).integers(0, 3000, 2000)
+    copy.power *= np.float32(1.00001)
+    assert len(joined(file(block), file(copy, "b.nc")).pings) == len(whole.pings)
 
 
 def test_a_clock_that_steps_back_loses_nothing_and_each_channel_keeps_its_own_schools(block, other):

@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import connected_components
 from echodrop.acoustics.columns import first_rows
 from echodrop.acoustics.outside import in_school
 from echodrop.acoustics.quicklook import Quicklook
-from echodrop.acoustics.runs import scan_runs
+from echodrop.acoustics.runs import list_runs
 from echodrop.acoustics.schools import attach_fringes, link_runs
-from echodrop.acoustics.targets import mean_angles, scan_peaks
+from echodrop.acoustics.targets import find_peaks, mean_angles
 from echodrop.acoustics.tracks import follow
-from tests.acoustics.water import Sounder, cut, loose_fish, record, school
+from tests.acoustics.water import DEGREES, Sounder, cut, loose_fish, record, school
 
 SEEDS = range(4)
 
@@ -60,7 +60,7 @@ def test_runs_and_their_sums_equal_numpy(seed):
     bridged = np.linspace(20, 4, block.power.shape[1]).astype(np.int32)
     rule = (np.float32(2.5e-7), 1e-6 / 0.075, 4.0)
     bounds = np.tile([first, reference, stop], (pings, 1))
-    sums, rows = scan_runs(block.power, block.sv_gain, bounds, bridged, *rule)
+    sums, rows = list_runs(block.power, block.sv_gain, bounds, bridged, *rule)
 
     sv = block.power * block.sv_gain
     np.testing.assert_allclose(sums, sv[:, first:stop].sum(axis=1, dtype=float), rtol=1e-12)
@@ -108,7 +108,7 @@ def test_peaks_equal_numpy(seed):
     block = busy_block(seed)
     floor = (2e-7 / block.ts_gain).astype(np.float32)
     bounds = np.tile([27, 320, block.power.shape[1]], (len(block.power), 1))
-    rows = scan_peaks(block.power, floor, bounds, 4.0, 0.45, 1.8, 20.0)
+    rows = find_peaks(block.power, floor, bounds, 4.0, 0.45, 1.8, 20.0)
     expected = [
         (ping, *peak)
         for ping, power in enumerate(block.power.astype(float))
@@ -120,12 +120,35 @@ def test_peaks_equal_numpy(seed):
 
 def test_mean_angles_equal_numpy():
     rng = np.random.default_rng(0)
-    angle, weight = rng.normal(size=(2, 12)).astype(np.float32) ** 2
-    mean, sd = mean_angles(angle, weight, np.array([5, 1, 6]))
-    for at, rows in enumerate((slice(5), slice(5, 6), slice(6, 12))):
-        expected = np.average(angle[rows], weights=weight[rows])
-        spread = np.sqrt(np.average((angle[rows] - expected) ** 2, weights=weight[rows]))
-        assert (mean[at], sd[at]) == pytest.approx((expected, spread), abs=1e-5)
+    power, codes = rng.random((2, 12), np.float32), rng.integers(256, size=(2, 12), dtype=np.uint8)
+    envelopes, found = np.array([[0, 0, 5], [0, 5, 6], [1, 6, 12]]), np.empty((3, 2))
+    mean_angles(power, codes, DEGREES, envelopes, found)
+    for (ping, start, end), result in zip(envelopes, found, strict=True):
+        angle, weight = DEGREES[codes[ping, start:end]], power[ping, start:end]
+        expected = np.average(angle, weights=weight)
+        spread = np.sqrt(np.average((angle - expected) ** 2, weights=weight))
+        assert result == pytest.approx((expected, spread), abs=1e-5)
+
+
+def test_kernels_that_run_short_of_room_go_on_where_they_stopped():
+    block, copies = busy_block(0), 40
+    pings, floor = len(block.power), (2e-7 / block.ts_gain).astype(np.float32)
+    rule = (np.full(400, 8, np.int32), np.float32(2.5e-7), 1e-6 / 0.075, 4.0)
+
+    def peaks(power):
+        bounds = np.tile([27, 320, 400], (len(power), 1))
+        return find_peaks(power, floor, bounds, 4.0, 0.45, 1.8, 20.0)
+
+    def runs(power):
+        bounds = np.tile([27, 306, 320], (len(power), 1))
+        return list_runs(power, block.sv_gain, bounds, *rule)[1][:, :7]
+
+    for scan in (peaks, runs):
+        once, many = scan(block.power), scan(np.tile(block.power, (copies, 1)))
+        expected = np.tile(once, (copies, 1))
+        expected[:, 0] += np.repeat(pings * np.arange(copies), len(once))
+        assert len(many) > 4500
+        np.testing.assert_array_equal(many, expected)
 
 
 def scattered_runs(seed):
@@ -201,25 +224,71 @@ def test_tracks_recover_fish_that_cross_the_beam_together(seed):
     np.testing.assert_array_equal(track, which)
 
 
+def plain_tracks(ping, place, radius_m):
+    """Greedy nearest neighbours for pings 0.4 m and 0.2 s apart, the latest earlier ping first."""
+    track, free = np.full(len(ping), -1), np.ones(len(ping), bool)
+    for now in np.unique(ping):
+        for back in range(1, 6):
+            new = np.flatnonzero((ping == now) & (track < 0) & (0.4 * back <= 3 * radius_m))
+            old = np.flatnonzero((ping == now - back) & free)
+            range_m = place[new, 0]
+            deep = 0.25 + 0.1 * back + 0.4 * back * radius_m[new] / range_m
+            wide = 0.035 * range_m + 0.1 * back + 0.6 * back
+            gate = np.column_stack([deep, wide, wide])
+            cost = (((place[old] - place[new, None]) / gate[:, None]) ** 2).sum(axis=2)
+            while cost.size and cost.min() < 1:
+                one, other = np.unravel_index(cost.argmin(), cost.shape)
+                track[new[one]], free[old[other]] = track[old[other]], False
+                cost[one], cost[:, other] = np.inf, np.inf
+        fresh = (ping == now) & (track < 0)
+        track[fresh] = track.max() + 1 + np.arange(fresh.sum())
+    return track
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_tracks_equal_numpy(seed):
+    rng = np.random.default_rng(seed)
+    ping, slot = np.nonzero(rng.random((60, 100)) < 0.06)
+    place = np.column_stack([6 + 0.1 * slot, rng.normal(size=(len(slot), 2))]).astype(np.float32)
+    radius_m = np.float32(0.061) * place[:, 0]
+    pings = (np.arange(60) * 200_000_000, np.arange(60) * 400, np.ones(60, bool))
+    track = follow(first_rows(ping, 60), place, radius_m, *pings, 0.25, 0.035, 4)
+    assert 50 < track.max() < len(ping) - 50
+    np.testing.assert_array_equal(track, plain_tracks(ping, place, radius_m))
+
+
+def picture_of(block, size):
+    picture = Quicklook(len(block.time_ns))
+    for start in range(0, len(block.time_ns), size):
+        picture.add(cut(block, slice(start, start + size)))
+    return picture.arrays(block.time_ns)
+
+
 @pytest.mark.parametrize("size", [7, 5000])
 def test_the_picture_is_the_linear_mean_of_the_recorded_samples(size):
     rng = np.random.default_rng(0)
-    block = cut(busy_block(0), rng.integers(60, size=4200))
-    block.time_ns = np.arange(4200)
-    block.sample_count[:2500] = rng.choice([90, 100], 2500)  # the range grows, so rows are merged
-    block.range_m, block.sample_thickness_m = block.range_m / 3.75, 0.02
-    block.range_m *= 4
-    picture = Quicklook()
-    for start in range(0, 4200, size):
-        picture.add(cut(block, slice(start, start + size)))
-    arrays = picture.arrays(block.time_ns)
+    block = cut(busy_block(0), rng.integers(60, size=3701))
+    block.time_ns = np.arange(3701)
+    block.sample_count[:2500] = rng.choice([90, 100], 2500)
+    block.range_m, block.sample_thickness_m = block.range_m * 2 / 3, 0.05
+    arrays = picture_of(block, size)
 
     ping, sample = np.nonzero(np.arange(400) < block.sample_count[:, None])
-    cells = (ping, block.range_m[sample]), (np.arange(0, 4201, 4), arrays["quicklook_range_m"])
+    cells = (ping, block.range_m[sample]), (np.arange(0, 3703, 3), arrays["quicklook_range_m"])
     sv = (block.power * block.sv_gain)[ping, sample].astype(float)
     sums, counts = (np.histogramdd(*cells, weights=weights)[0] for weights in (sv, None))
     sv_db = 10 * np.log10(sums[counts > 0] / counts[counts > 0])
     shown = arrays["quicklook_sv"]
-    np.testing.assert_array_equal(arrays["quicklook_time_ns"], np.arange(0, 4200, 4))
+    np.testing.assert_array_equal(arrays["quicklook_time_ns"], np.arange(0, 3701, 3))
     np.testing.assert_array_equal(shown > 0, counts > 0)
     np.testing.assert_allclose(-100 + 0.4 * shown[shown > 0], sv_db.clip(-99.6, 2), atol=0.201)
+
+
+def test_a_picture_of_coarse_samples_to_a_long_range_is_sharp_near_the_top_and_has_no_holes():
+    block = busy_block(0)
+    block.range_m, block.sample_thickness_m = 2.5 * np.arange(400), 2.5
+    block.power[:] = np.where(np.arange(400) == 4, 1e-4, 1e-7) / block.sv_gain
+    arrays = picture_of(block, 100)
+    bright = np.flatnonzero(arrays["quicklook_sv"][0] == 150)  # -40 dB
+    assert arrays["quicklook_range_m"][[bright[0], bright[-1] + 1]].tolist() == [8.75, 11.25]
+    assert arrays["quicklook_sv"].min() == 75

@@ -10,6 +10,8 @@ from echodrop.physics.pings import Line, Region
 from tests.acoustics.water import Sounder, densities, joined, loose_fish, part, record, school
 
 NO_FISH = np.zeros((4, 0))
+# c tau / 4, and the mean of r (1 - cos), which for a Gaussian beam is r theta^2 / (16 ln 2).
+DEAD_M = 0.2 + 29.95 * np.radians(7) ** 2 / (16 * np.log(2))
 
 
 def painted(*boxes, depth_m=30.0):
@@ -40,7 +42,12 @@ def test_a_school_on_the_seabed_is_carried_down_to_it():
     seabed = Line(block.time_ns[[0, -1]], np.array([29.95, 29.95]))
     result = joined(part(block, lines=[seabed]))
     per_metre = NASC_PER_SA * 10**-4.5
-    np.testing.assert_allclose(result.schools.nasc / per_metre, [3, 3.5], rtol=1e-3)
+    schools = result.schools
+    np.testing.assert_allclose(schools.nasc / per_metre, [3 + DEAD_M, 3.5], rtol=1e-3)
+    np.testing.assert_allclose(schools.nasc_dead_zone / per_metre, [DEAD_M, 0], rtol=0.01)
+    np.testing.assert_allclose(schools.sv_mean_db, -45, atol=0.01)
+    np.testing.assert_allclose(result.pings.nasc_total[100:150], schools.nasc[0], rtol=1e-3)
+    assert any("3.6% at 38 kHz" in note.text and "dead zone" in note.text for note in result.notes)
     np.testing.assert_allclose(result.schools.nasc_within / per_metre, [1, 0], rtol=1e-3)
 
 
@@ -53,14 +60,13 @@ def test_the_fill_is_the_reference_layers_mean_times_the_whole_height(seabed_m, 
     np.testing.assert_allclose(runs["sa_within"], 10**-4.5 / 2 * height_m, rtol=1e-5)
 
 
-def test_the_dead_zone_adds_a_quarter_pulse_and_the_curve_of_the_beam():
-    block = painted((0, 299, 26, 29, -45))
-    ones = np.ones(300)
-    prepared = Prepared(block, ones > 0, 2 * ones, 29.95 * ones, 28.95 * ones, ones, {})
-    _, runs = find_runs(prepared, AcousticSettings(schools={"fill_dead_zone": True}).schools)
-    # For a Gaussian beam the mean of r (1 - cos) is r theta^2 / (16 ln 2).
-    height_m = 1 + 0.2 + 29.95 * np.radians(7) ** 2 / (16 * np.log(2))
-    np.testing.assert_allclose(runs["sa_within"], 10**-4.5 * height_m, rtol=3e-3)
+def test_without_the_dead_zone_a_school_has_only_what_lies_above_the_line():
+    block = painted((100, 149, 26, 30, -45))
+    settings = AcousticSettings(schools={"fill_dead_zone": False})
+    seabed = Line(block.time_ns[[0, -1]], np.array([29.95, 29.95]))
+    result = joined(part(block, lines=[seabed], settings=settings), settings=settings)
+    np.testing.assert_allclose(result.schools.nasc, NASC_PER_SA * 3 * 10**-4.5, rtol=1e-3)
+    assert not any("dead zone" in note.text for note in result.notes)
 
 
 def test_without_a_seabed_the_fill_is_missing_and_the_school_is_kept():
@@ -85,7 +91,7 @@ def test_missing_pings_are_missing_and_do_not_cut_a_school():
 def test_a_faint_edge_is_followed_but_a_faint_layer_is_not():
     result = joined(part(painted((0, 299, 20, 21.5, -64), (100, 149, 19, 23, -45))))
     (found,) = result.schools.itertuples()
-    reach_m = 0.75 * np.radians(7) * 21
+    reach_m = 0.86 * np.radians(7) * 21  # where the beam is 14 + 20 log(35 / 21) dB down
     assert 20 + reach_m < found.length_m <= 20 + 2 * reach_m
 
 

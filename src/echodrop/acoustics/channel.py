@@ -6,9 +6,9 @@ import numpy as np
 
 from echodrop.acoustics.columns import Array, Columns, stack, take
 from echodrop.acoustics.prepare import prepare
-from echodrop.acoustics.prepared import FILTERS, NASC_PER_SA, Prepared
+from echodrop.acoustics.prepared import FILTERS, NASC_PER_SA, Flag, Prepared
 from echodrop.acoustics.quicklook import Quicklook
-from echodrop.acoustics.runs import RUN_COLUMNS, find_runs, water_samples
+from echodrop.acoustics.runs import RUN_COLUMNS, find_runs, pulse_m, water_samples
 from echodrop.acoustics.schools import label_schools
 from echodrop.acoustics.settings import AcousticSettings
 from echodrop.acoustics.targets import single_targets
@@ -40,6 +40,8 @@ ECHO_COLUMNS: dict[str, type] = {
 _MOST_RUNS = 300_000
 """Candidates are thinned whenever this many have gathered, so plankton cannot fill the memory."""
 
+_NO_ROOM = Flag.LINE_RAISED | Flag.SEABED_DOUBTFUL | Flag.SEABED_EDITED | Flag.NOT_FISH
+
 _UNFINISHED_NS = 90 * 10**9
 """This near an end of the file, the next file can change a ping's width as well as its schools."""
 
@@ -51,8 +53,11 @@ def process_channel(
     *,
     lines: Sequence[Line] = (),
     regions: Sequence[Region] = (),
+    pings: int = 0,
 ) -> dict[str, np.ndarray]:
     """Reduce one channel of one file to what `join` needs, and a small picture.
+
+    `pings` says how many to expect. Without it the picture has a column for each.
 
     Returns
     -------
@@ -62,9 +67,9 @@ def process_channel(
         ``echo_*``: every single target. ``fix_*``: the GPS fixes. ``quicklook_*``: the picture.
         None of it depends on how the pings were cut into blocks.
     """
-    picture = Quicklook()
+    picture = Quicklook(pings)
     prints: list[Columns] = []
-    pings: list[Columns] = []
+    measures: list[Columns] = []
     runs: list[Columns] = []
     echoes: list[Columns] = []
     kept: list[Columns] = []
@@ -74,16 +79,16 @@ def process_channel(
     ):
         sa_total, block_runs = find_runs(prepared, settings.schools)
         block_runs["ping"] += done
-        pings.append(_ping_columns(prepared, sa_total))
+        measures.append(_ping_columns(prepared, sa_total))
         runs.append(block_runs)
         echoes.append(_echo_columns(prepared, settings, done))
         picture.add(prepared.block)
         done += len(sa_total)
         if (waiting := waiting + len(block_runs["ping"])) > _MOST_RUNS:
-            kept.append(_thin(runs, pings[-len(runs) :], done, fixes, settings))
+            kept.append(_thin(runs, measures[-len(runs) :], done, fixes, settings))
             runs, waiting = [], 0
-    possible = _thin([*kept, *runs], pings, done, fixes, settings)
-    ping = stack(pings, PING_COLUMNS) | stack(prints, {"fingerprint": np.uint32})
+    possible = _thin([*kept, *runs], measures, done, fixes, settings)
+    ping = stack(measures, PING_COLUMNS) | stack(prints, {"fingerprint": np.uint32})
     tables = {
         "ping": ping,
         "run": possible,
@@ -128,6 +133,12 @@ def _echo_columns(prepared: Prepared, settings: AcousticSettings, first_ping: in
     noise = (
         prepared.removed["background"] / NASC_PER_SA / np.maximum(gain[stop] - gain[first], 1e-300)
     )
+    # The line is measured from the front of the seabed's echo, so it is an echo's front that must
+    # lie above it. Where the line was raised, or is not ours, what follows it may be seabed.
+    level = prepared.flags & np.uint16(_NO_ROOM) == 0
+    lag = round(pulse_m(block.beam) / 2 / block.sample_thickness_m)
+    room = prepared.seabed_range_m - prepared.line_range_m > pulse_m(block.beam)
+    stop = np.where(level & room & (stop > first), np.minimum(stop + lag, block.sample_count), stop)
     targets = single_targets(block, settings.singles, first=first, stop=stop, noise_power=noise)
     targets["ping"] += first_ping
     return {name: targets[name].astype(dtype) for name, dtype in ECHO_COLUMNS.items()}

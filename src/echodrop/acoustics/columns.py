@@ -1,6 +1,6 @@
 """Tables as dictionaries of equally long arrays, so that workers need no pandas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,24 @@ def stack(tables: Sequence[Columns], dtypes: Mapping[str, type]) -> Columns:
         )
         for name, dtype in dtypes.items()
     }
+
+
+def gathered(
+    scan: Callable[[slice, Array], tuple[int, int]], pings: int, room: tuple[int, int]
+) -> Array:
+    """The rows that a kernel finds in all pings, of which it takes as many as it has room for.
+
+    `scan` fills a matrix from a slice of the pings, and returns its rows and the pings done. The
+    first column is the ping. A kernel that allocates nothing is quicker, and compiles sooner.
+    """
+    found, done = [np.empty((0, room[1]))], 0
+    while done < pings:
+        rows = np.empty(room)
+        count, scanned = scan(slice(done, None), rows)
+        rows[:count, 0] += done
+        found.append(rows[:count])
+        done += scanned
+    return np.concatenate(found)
 
 
 def from_rows(rows: Array, dtypes: Mapping[str, type]) -> Columns:

@@ -77,6 +77,7 @@ def join(
             *whole.notes,
             *_channel_notes(whole, unmatched),
             *_speed_notes(whole, settings.nominal_speed_m_s),
+            *_dead_zone_notes(whole, schools),
             *_crowding_notes(whole, fish, settings.singles.crowding_limit),
         ],
     )
@@ -180,6 +181,23 @@ def _speed_notes(whole: Assembly, nominal_speed_m_s: float) -> list[Note]:
         for cause, marked in causes.items()
         if (tally := _tally(whole, marked))
     ]
+
+
+def _dead_zone_notes(whole: Assembly, schools: Columns) -> list[Note]:
+    channel = whole.pings["channel"][schools["ping"]]
+    above, dead = (
+        np.bincount(channel, schools[name] * schools["length_m"])
+        for name in ("nasc", "nasc_dead_zone")
+    )
+    shares = [
+        f"{dead[number] / above[number]:.1%} at {_name(whole, number)}"
+        for number in np.flatnonzero(dead > 0.001 * above).tolist()
+    ]
+    text = (
+        f"Of the schools' backscatter above the exclusion line, {some(shares)} is filled in for the "
+        "dead zone of the pulse and beam. Set schools.fill_dead_zone = false to leave it out."
+    )
+    return [Note("assumption", text)] if shares else []
 
 
 def _crowding_notes(whole: Assembly, fish: Columns, limit: float) -> list[Note]:

@@ -1,10 +1,10 @@
 """Which single echoes lie outside the schools that are integrated, matched by time and range."""
 
 import numpy as np
-from numba import njit
 
 from echodrop.acoustics.assembly import Assembly, Recording
 from echodrop.acoustics.columns import Array, first_rows
+from echodrop.acoustics.compiled import kernel
 from echodrop.acoustics.settings import SchoolSettings
 from echodrop.acoustics.track_line import LONGEST_INTERVAL_NS, gaps
 
@@ -110,7 +110,7 @@ def _nearest(time_ns: Array, others_ns: Array) -> Array:
     return match
 
 
-@njit(cache=True)
+@kernel
 def in_school(
     ping: Array,
     range_m: Array,

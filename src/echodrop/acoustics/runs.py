@@ -8,9 +8,9 @@ a run's ends is integrated, whatever its level, so speckle loses nothing to the 
 import math
 
 import numpy as np
-from numba import njit
 
-from echodrop.acoustics.columns import Array, Columns, from_rows
+from echodrop.acoustics.columns import Array, Columns, from_rows, gathered
+from echodrop.acoustics.compiled import inner, inner_sum, kernel
 from echodrop.acoustics.prepared import Prepared
 from echodrop.acoustics.settings import SchoolSettings
 from echodrop.physics.pings import Beam, PingBlock
@@ -25,12 +25,14 @@ RUN_COLUMNS: dict[str, type] = {
     "echoes": np.float32,  # about how many fish it shows; 0 marks a faint run
     "trace_m": np.float32,  # the length of one fish's trace at its range
     "gap_m": np.float32,  # how far above or below it a neighbour may lie
+    "sa_dead": np.float32,  # what it adds for the dead zone
 }
 
-TRACE_BEAM_WIDTHS = 1.5
-"""A fish stays in sight until the two-way pattern is about 14 dB down: 1.5 beam widths."""
+_TRACE_BEAM_WIDTHS, _TRACE_DB, _TRACE_RANGE_M = 1.5, 14.0, 35.0
+"""At 35 m a fish of -37 dB stays above an Sv of -60 dB until the two-way pattern is about 14 dB
+down: 1.5 beam widths. Nearer, its Sv is higher, and it stays in sight further off the axis."""
 
-_LINK_VOLUME_M3 = 15.0
+_LINK_VOLUME_M3 = 25.0
 """A gap in range that holds more water than this, in the beam, parts two fish."""
 
 _SPARSE_ECHOES = 2.0
@@ -40,6 +42,15 @@ _SPARSE_ECHOES = 2.0
 def pulse_m(beam: Beam) -> float:
     """The range that one pulse covers, c tau / 2 [m]."""
     return beam.sound_speed_m_s * beam.pulse_length_s / 2
+
+
+def dead_zone_m(beam: Beam, seabed_range_m: Array) -> Array:
+    """The height of the strip above the exclusion line whose echo arrives from beyond it [m].
+
+    The seabed is found by its echo's front, but a fish is placed by its echo's centre, a quarter
+    of ``c tau`` later. And a fish off the axis is further than it is deep, by ``r psi / 2 pi``.
+    """
+    return pulse_m(beam) / 2 + beam.equivalent_angle_sr / (2 * math.pi) * seabed_range_m
 
 
 def water_samples(prepared: Prepared) -> tuple[Array, Array]:
@@ -66,7 +77,7 @@ def find_runs(prepared: Prepared, settings: SchoolSettings) -> tuple[Array, Colu
     reference = np.searchsorted(block.range_m, prepared.line_range_m - settings.reference_layer_m)
     reference = np.maximum(np.minimum(reference, stop - 1), first)
     threshold = 10 ** (settings.threshold_db / 10)
-    sums, rows = scan_runs(
+    sums, rows = list_runs(
         block.power,
         block.sv_gain,
         np.stack([first, reference, stop], axis=1),
@@ -76,24 +87,28 @@ def find_runs(prepared: Prepared, settings: SchoolSettings) -> tuple[Array, Colu
         max(pulse_m(block.beam) / step_m, 1.0),
     )
     ping, start, end = (rows[:, at].astype(np.int64) for at in range(3))
-    zone_m = prepared.seabed_range_m - prepared.line_range_m
-    if settings.fill_dead_zone:
-        # An echo's centre trails its front, and a fish off the axis is further than it is deep.
-        curve = block.beam.equivalent_angle_sr / (2 * math.pi)
-        zone_m = zone_m + pulse_m(block.beam) / 2 + curve * prepared.seabed_range_m
-    zone_m = np.nan_to_num(zone_m).clip(0)
+    zone_m = np.nan_to_num(prepared.seabed_range_m - prepared.line_range_m).clip(0)
+    dead_m = np.nan_to_num(dead_zone_m(block.beam, prepared.seabed_range_m))
+    reference_sv = rows[:, 4] / np.maximum(stop - reference, 1)[ping]
     rows[:, 1] = block.range_m[start] - step_m / 2
     rows[:, 2] = block.range_m[end - 1] + step_m / 2
     rows[:, 3] *= step_m
-    rows[:, 4] *= (zone_m / np.maximum(stop - reference, 1))[ping]
+    rows[:, 4] = reference_sv * zone_m[ping]
     rows[:, 5] = np.minimum(rows[:, 5] * pulse_m(block.beam), rows[:, 3])
     rows[:, 7] = _trace_m(block.beam.width_alongship_deg, (rows[:, 1] + rows[:, 2]) / 2)
     rows[:, 8] *= step_m
+    rows[:, 9] = reference_sv * dead_m[ping] * settings.fill_dead_zone
     return sums * step_m, from_rows(rows, RUN_COLUMNS)
 
 
 def _trace_m(width_deg: float, range_m: Array) -> Array:
-    return TRACE_BEAM_WIDTHS * math.radians(width_deg) * np.abs(range_m)
+    """How long one fish stays above an Sv threshold, along the track [m]."""
+    range_m = np.maximum(np.abs(range_m), 0.1)
+    spare_db = 20 * np.log10(np.maximum(_TRACE_RANGE_M / range_m, 1))
+    # The beam's loss in dB grows with the square of the angle.
+    return (
+        _TRACE_BEAM_WIDTHS * np.sqrt(1 + spare_db / _TRACE_DB) * math.radians(width_deg) * range_m
+    )
 
 
 def _bridged_samples(block: PingBlock, widest_m: float) -> Array:
@@ -107,35 +122,21 @@ def _bridged_samples(block: PingBlock, widest_m: float) -> Array:
     return (np.minimum(gap_m, widest_m) / block.sample_thickness_m).astype(np.int32)
 
 
-@njit(cache=True, fastmath=True)
-def sum_samples(values: Array) -> float:
-    """The sum of float32 samples, in float64."""
-    result = 0.0
-    for at in range(len(values)):
-        result += values[at]
-    return result
+def list_runs(
+    power: Array, sv_gain: Array, bounds: Array, *criteria: object
+) -> tuple[Array, Array]:
+    """Each ping's sum, and all the rows of `scan_runs`."""
+    samples, sums = power.shape[1], np.zeros(len(power))
+    scratch = np.zeros(samples, np.float32), np.zeros((samples // 2 + 1, 5))
+
+    def scan(pings: slice, rows: Array) -> tuple[int, int]:
+        given = power[pings], sv_gain, bounds[pings]
+        return scan_runs(*given, *criteria, *scratch, sums[pings], rows)
+
+    return sums, gathered(scan, len(power), (samples + 2048, len(RUN_COLUMNS)))
 
 
-@njit(cache=True, fastmath=True)
-def count_above(values: Array, level: float) -> int:
-    """How many samples exceed a level."""
-    count = 0
-    for at in range(len(values)):
-        count += values[at] > level
-    return count
-
-
-@njit(cache=True)
-def grown(rows: Array, needed: int) -> Array:
-    """A matrix with the same rows, and room for at least `needed`."""
-    larger = np.zeros((2 * needed, rows.shape[1]))
-    for row in range(len(rows)):
-        for column in range(rows.shape[1]):
-            larger[row, column] = rows[row, column]
-    return larger
-
-
-@njit(cache=True)
+@kernel
 def scan_runs(
     power: Array,
     sv_gain: Array,
@@ -144,86 +145,102 @@ def scan_runs(
     edge: float,
     strong_sum: float,
     pulse_samples: float,
-) -> tuple[Array, Array]:
+    sv: Array,
+    found: Array,
+    sums: Array,
+    rows: Array,
+) -> tuple[int, int]:
     """Sum each ping's sv, and list its runs, all in units of samples.
 
-    `bounds` has each ping's first sample, first sample of the reference layer, and end. A row of
-    the result is: ping, start, end, sum, sum within the reference layer, peak, echoes, 0, gap.
+    `bounds` has each ping's first sample, first sample of the reference layer, and end. A row is:
+    ping, start, end, sum, sum within the reference layer, peak, echoes, unset, gap, unset. `sv`
+    and `found` are scratch. Returns the rows filled and the pings done.
     """
-    sums = np.zeros(len(power))
-    rows = np.zeros((256, 9))
-    buffer = np.zeros(power.shape[1], np.float32)
-    found = np.zeros((power.shape[1] // 2 + 1, 5))
     count = 0
     for ping in range(len(power)):
         first, reference, stop = bounds[ping, 0], bounds[ping, 1], bounds[ping, 2]
-        samples, gain, sv = power[ping, first:stop], sv_gain[first:stop], buffer[: stop - first]
-        for at in range(len(sv)):
-            sv[at] = samples[at] * gain[at]
-        sums[ping] = sum_samples(sv)
-        pieces = found[: _pieces(sv, edge, strong_sum, pulse_samples, found)]
-        _set_gaps(pieces, bridged[first:stop], pulse_samples)
-        runs = _merge(pieces, pulse_samples)
-        if count + runs > len(rows):
-            rows = grown(rows, count + runs)
-        for run in range(runs):
-            start, end = int(found[run, 0]), int(found[run, 1])
+        for at in range(np.uint64(first), np.uint64(stop)):
+            sv[at] = power[ping, at] * sv_gain[at]
+        sums[ping] = _sum(sv, first, stop)
+        pieces = _pieces(sv, first, stop, edge, strong_sum, pulse_samples, found)
+        if count + pieces > len(rows):
+            return count, ping
+        _set_gaps(found, pieces, bridged, pulse_samples)
+        for run in range(_merge(found, pieces, pulse_samples)):
+            start, end, faint = int(found[run, 0]), int(found[run, 1]), found[run, 3] == 0
             # A faint run must be a patch of echo, not specks or the tail of one fish's trace.
-            if found[run, 3] == 0 and end - start < 2 * pulse_samples:
+            if faint and end - start < 2 * pulse_samples:
                 continue
-            inside = sum_samples(sv[start:end])
-            if found[run, 3] == 0 and inside < edge * (end - start):
+            inside = _sum(sv, start, end)
+            if faint and inside < edge * (end - start):
                 continue
-            rows[count, 0], rows[count, 1], rows[count, 2] = ping, first + start, first + end
-            rows[count, 3] = inside
-            rows[count, 4] = sum_samples(sv[max(start, reference - first) : end])
-            rows[count, 5], rows[count, 6], rows[count, 8] = (
-                found[run, 2],
-                found[run, 3],
-                found[run, 4],
-            )
+            rows[count, 0], rows[count, 1], rows[count, 2] = ping, start, end
+            rows[count, 3], rows[count, 4] = inside, _sum(sv, max(start, reference), end)
+            rows[count, 5], rows[count, 6] = found[run, 2], found[run, 3]
+            rows[count, 8] = found[run, 4]
             count += 1
-    return sums, rows[:count]
+    return count, len(power)
 
 
-@njit(cache=True)
-def _pieces(sv: Array, edge: float, strong_sum: float, pulse_samples: float, found: Array) -> int:
+@inner_sum
+def _sum(sv: Array, start: int, end: int) -> float:
+    """The sum of float32 samples, in float64."""
+    result = 0.0
+    for at in range(np.uint64(start), np.uint64(end)):
+        result += sv[at]
+    return result
+
+
+@inner
+def _any_of_32(sv: Array, start: int, level: float) -> bool:
+    found = False
+    for step in range(32):
+        found |= sv[np.uint64(start + step)] > level
+    return found
+
+
+@inner
+def _pieces(
+    sv: Array, at: int, stop: int, edge: float, strong_sum: float, pulse: float, found: Array
+) -> int:
     """Fill `found` with the unbroken stretches above `edge` (start, end, peak, echoes, gap)."""
-    count, at, looked = 0, 0, 0
-    while at < len(sv):
+    count, looked = 0, at
+    while at < stop:
         if at >= looked:  # empty water is passed over 32 samples at a time
             looked = at + 32
-            if count_above(sv[at:looked], edge) == 0:
+            if looked <= stop and not _any_of_32(sv, at, edge):
                 at = looked
                 continue
         if sv[at] <= edge:
             at += 1
             continue
         start, piece_sum, peak = at, 0.0, np.float32(0)
-        while at < len(sv) and sv[at] > edge:
+        while at < stop and sv[at] > edge:
             piece_sum += sv[at]
             peak = max(peak, sv[at])
             at += 1
         found[count, 0], found[count, 1], found[count, 2] = start, at, peak
         found[count, 3], found[count, 4] = 0.0, 0.0
         if piece_sum >= strong_sum:
-            thick = count_above(sv[start:at], peak / np.float32(10))
-            found[count, 3] = _echoes(thick / pulse_samples)
+            thick = 0
+            for inside in range(start, at):
+                thick += sv[inside] > peak / np.float32(10)
+            found[count, 3] = _echoes(thick / pulse)
         count += 1
     return count
 
 
-@njit(cache=True)
-def _set_gaps(pieces: Array, bridged: Array, pulse_samples: float) -> None:
+@inner
+def _set_gaps(pieces: Array, size: int, bridged: Array, pulse_samples: float) -> None:
     """Give each strong piece its gap, which narrows with the fish in its part of the ping.
 
     A sparse school needs a wide gap to hold together. A dense one has a sharp edge, and would
     only take in the loose fish around it.
     """
     first = 0
-    while first < len(pieces):
+    while first < size:
         last, echoes = first, pieces[first, 3]
-        for piece in range(first + 1, len(pieces) if echoes > 0 else 0):
+        for piece in range(first + 1, size if echoes > 0 else 0):
             if pieces[piece, 3] > 0:
                 if pieces[piece, 0] - pieces[last, 1] > bridged[int(pieces[piece, 0])]:
                     break
@@ -236,11 +253,11 @@ def _set_gaps(pieces: Array, bridged: Array, pulse_samples: float) -> None:
         first = last + 1
 
 
-@njit(cache=True)
-def _merge(pieces: Array, pulse_samples: float) -> int:
+@inner
+def _merge(pieces: Array, size: int, pulse_samples: float) -> int:
     """Merge pieces into runs in place, and return the number of runs."""
     count, last_strong = 0, -1
-    for piece in range(len(pieces)):
+    for piece in range(size):
         start, into = pieces[piece, 0], count
         if pieces[piece, 3] > 0:
             gap = min(pieces[piece, 4], pieces[last_strong, 4])
@@ -260,7 +277,7 @@ def _merge(pieces: Array, pulse_samples: float) -> int:
     return count
 
 
-@njit(cache=True)
+@inner
 def _echoes(pulse_lengths: float) -> float:
     """The fish in an unbroken echo that is this long within 10 dB of its peak.
 

@@ -6,9 +6,9 @@ beam at its range and needs no target strength.
 """
 
 import numpy as np
-from numba import njit
 
 from echodrop.acoustics.columns import Array, Columns, extreme, first_rows, total
+from echodrop.acoustics.compiled import inner, kernel
 from echodrop.acoustics.settings import SchoolSettings
 
 _BRIDGE_MM = 10_000
@@ -91,7 +91,7 @@ def _large_enough(
     )
 
 
-@njit(cache=True)
+@inner
 def _root(parent: Array, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]
@@ -99,7 +99,7 @@ def _root(parent: Array, item: int) -> int:
     return item
 
 
-@njit(cache=True)
+@kernel
 def link_runs(
     first: Array,
     top_m: Array,
@@ -148,7 +148,7 @@ def link_runs(
     return group, groups
 
 
-@njit(cache=True)
+@kernel
 def attach_fringes(
     first: Array,
     top_m: Array,

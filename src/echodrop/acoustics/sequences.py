@@ -12,6 +12,7 @@ from echodrop.physics.navigation import distance_m, positions_at
 from echodrop.physics.pings import Fixes
 
 _KINDS = ("ping", "run", "echo", "fix")
+_SAME_TIME_NS = 10**6  # converters round times
 _SAME_PLACE_M = 1.0
 _GPS_ERROR_M = 30.0
 _TOP_SPEED_M_S = 15.0
@@ -123,9 +124,10 @@ def mark_copies(sources: list[Source]) -> None:
             source.copied[firsts] = False
             if source.copied.any():
                 source.originals.add(source.file)
-        open_sources = [other for other in open_sources if other.time_ns.max() >= time_ns.min()]
+        earliest_ns = time_ns.min() - _SAME_TIME_NS
+        open_sources = [other for other in open_sources if other.time_ns.max() >= earliest_ns]
         for other in open_sources:
-            _, mine, theirs = np.intersect1d(time_ns, other.time_ns, return_indices=True)
+            mine, theirs = _simultaneous(time_ns, other.time_ns)
             if not len(mine):
                 continue
             apart_m = source.apart_m(mine, other, theirs)
@@ -135,6 +137,15 @@ def mark_copies(sources: list[Source]) -> None:
                 source.copied[mine[same]] = True
                 source.originals.add(other.file)
         open_sources.append(source)
+
+
+def _simultaneous(time_ns: Array, others_ns: Array) -> tuple[Array, Array]:
+    """The rows, in each of two sources, of the pings that were made at the same time."""
+    order = np.argsort(others_ns, kind="stable")
+    at = np.searchsorted(others_ns[order], time_ns - _SAME_TIME_NS)
+    nearest = order[np.minimum(at, len(order) - 1)]
+    mine = np.flatnonzero(np.abs(others_ns[nearest] - time_ns) <= _SAME_TIME_NS)
+    return mine, nearest[mine]
 
 
 def sequences(sources: list[Source]) -> list[list[Piece]]:

@@ -25,7 +25,7 @@ class SchoolSettings(BaseModel):
         description="How far below the threshold a school's edge is followed.",
     )
     link_along_m: float = Field(
-        default=4.0, ge=0, le=100, description="Fish this far apart along the track are neighbours."
+        default=4.5, ge=0, le=100, description="Fish this far apart along the track are neighbours."
     )
     link_range_m: float = Field(
         default=2.0,
@@ -48,8 +48,9 @@ class SchoolSettings(BaseModel):
         description="The layer above the exclusion line that fills the zone below it.",
     )
     fill_dead_zone: bool = Field(
-        default=False,
-        description="Add to the filled height what the pulse and the beam's curve hide.",
+        default=True,
+        description="Restore to schools the strip above the exclusion line whose echo comes from "
+        "beyond it, because of the pulse's length and the beam's curve.",
     )
 
 

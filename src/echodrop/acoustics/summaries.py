@@ -11,11 +11,13 @@ from echodrop.acoustics.tracks import label_tracks
 def school_nasc(runs: Columns, pings: Columns) -> Columns:
     """Each ping's school backscatter above the line, and what it adds within the exclusion zone.
 
-    Both are missing in a missing ping, and the second also where there is no seabed.
+    Both are missing in a missing ping, and the second also where there is no seabed. What schools
+    hold in the dead zone is added to the pings' ``nasc_total`` too.
     """
     measures = {}
+    np.add.at(pings["nasc_total"], runs["ping"], np.float32(NASC_PER_SA) * runs["sa_dead"])
     for name, sa, known in (
-        ("nasc_above", runs["sa"], pings["valid"]),
+        ("nasc_above", runs["sa"] + runs["sa_dead"], pings["valid"]),
         ("nasc_within", runs["sa_within"], pings["valid"] & np.isfinite(pings["seabed_range_m"])),
     ):
         nasc = total(runs["ping"], sa, len(known))
@@ -32,12 +34,13 @@ def school_extents(runs: Columns) -> Columns:
     runs = take(runs, np.argsort(runs["school"], kind="stable"))
     new = (np.diff(runs["school"], prepend=-1) != 0) | (np.diff(runs["ping"], prepend=-1) != 0)
     row, rows = np.cumsum(new) - 1, int(new.sum())
+    above = total(row, runs["sa"] + runs["sa_dead"], rows)
     return {
         "school": runs["school"][new],
         "ping": runs["ping"][new],
         "top_range_m": runs["top_m"][new],
         "bottom_range_m": extreme(row, runs["bottom_m"], rows, np.maximum),
-        "nasc_above": (NASC_PER_SA * total(row, runs["sa"], rows)).astype(np.float32),
+        "nasc_above": (NASC_PER_SA * above).astype(np.float32),
         "nasc_within": (NASC_PER_SA * total(row, runs["sa_within"], rows)).astype(np.float32),
     }
 
@@ -52,7 +55,9 @@ def school_table(runs: Columns, extents: Columns, pings: Columns) -> Columns:
     school, width_m = runs["school"], pings["distance_m"][runs["ping"]].astype(float)
     top_m = extreme(school, runs["top_m"], count, np.minimum)
     bottom_m = extreme(school, runs["bottom_m"], count, np.maximum)
-    above_m = total(school, runs["sa"] * width_m, count)
+    seen_m, dead_m, within_m = (
+        total(school, runs[name] * width_m, count) for name in ("sa", "sa_dead", "sa_within")
+    )
     area_m2 = total(school, (runs["bottom_m"] - runs["top_m"]) * width_m, count)
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
@@ -66,11 +71,10 @@ def school_table(runs: Columns, extents: Columns, pings: Columns) -> Columns:
             "length_m": length_m,
             "height_m": bottom_m - top_m,
             "area_m2": area_m2,
-            "sv_mean_db": 10 * np.log10(above_m / area_m2),
-            "nasc": NASC_PER_SA * above_m / length_m,
-            "nasc_within": NASC_PER_SA
-            * total(school, runs["sa_within"] * width_m, count)
-            / length_m,
+            "sv_mean_db": 10 * np.log10(seen_m / area_m2),
+            "nasc": NASC_PER_SA * (seen_m + dead_m) / length_m,
+            "nasc_dead_zone": NASC_PER_SA * dead_m / length_m,
+            "nasc_within": NASC_PER_SA * within_m / length_m,
         }
 
 

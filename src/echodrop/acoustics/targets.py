@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from echodrop.acoustics.columns import Array, Columns, from_rows, take
+from echodrop.acoustics.columns import Array, Columns, from_rows, gathered, take
+from echodrop.acoustics.compiled import inner, inner_sum, kernel
 from echodrop.acoustics.counting import beam_loss_db, counted_solid_angle_sr
-from echodrop.acoustics.runs import count_above, grown, pulse_m, sum_samples
+from echodrop.acoustics.runs import pulse_m
 from echodrop.acoustics.settings import SingleSettings
 from echodrop.physics.pings import PingBlock
 
@@ -66,13 +66,15 @@ def single_targets(
         # The median of noise is ln 2 times its mean.
         least = (math.log(2) * 10 ** (settings.min_contrast_db / 10) - 1) * noise_power
         peaks = take(peaks, peaks["power"] >= least[peaks["ping"]])
+    loss_db = beam_loss_db(peaks["alongship_deg"], peaks["athwartship_deg"], block.beam)
+    inside = np.flatnonzero(loss_db <= settings.max_compensation_db)
+    peaks, loss_db = take(peaks, inside), loss_db[inside]
     samples = np.arange(len(block.range_m))
     gain, range_m = np.zeros((2, len(peaks["ping"])))
     if len(gain):
         # The fourth root of the gain is nearly linear in range, so it interpolates well.
         gain = np.interp(peaks["sample"], samples, block.ts_gain.astype(float) ** 0.25) ** 4
         range_m = np.interp(peaks["sample"], samples, block.range_m)
-    loss_db = beam_loss_db(peaks["alongship_deg"], peaks["athwartship_deg"], block.beam)
     seen_db = 10 * np.log10(np.maximum(peaks.pop("power") * gain, 1e-30))
     solid_angle_sr = counted_solid_angle_sr(block.beam, settings.max_compensation_db)
     targets = peaks | {
@@ -83,8 +85,7 @@ def single_targets(
         "around_m2": peaks["around"] * gain,
     }
     del targets["around"]
-    inside = loss_db <= settings.max_compensation_db
-    return take(targets, inside & (targets["ts_db"] >= settings.threshold_db) & (range_m > 0))
+    return take(targets, (targets["ts_db"] >= settings.threshold_db) & (range_m > 0))
 
 
 def _peaks(
@@ -99,7 +100,7 @@ def _peaks(
     pulse_samples = pulse_m(block.beam) / block.sample_thickness_m
     # 1 dB more, for a peak that falls between samples.
     weakest = 10 ** ((settings.threshold_db - settings.max_compensation_db - 1) / 10)
-    rows = scan_peaks(
+    rows = find_peaks(
         block.power,
         (weakest / np.maximum(block.ts_gain, 1e-30, dtype=float)).astype(np.float32),
         bounds.astype(np.int64),
@@ -108,41 +109,42 @@ def _peaks(
         settings.max_pulse_lengths,
         10 ** (settings.min_contrast_db / 10),
     )
-    # Gathered here, so that the kernels compile once for every layout of the angle bytes.
-    ping, start, end = (rows[:, at].astype(np.int64) for at in (0, 4, 5))
-    lengths = end - start
-    offsets = np.cumsum(lengths) - lengths
-    where = np.repeat(ping, lengths), np.arange(lengths.sum()) + np.repeat(start - offsets, lengths)
-    weight, angles = block.power[where], block.angles
-    rows[:, 4], along_sd = mean_angles(
-        angles.alongship_deg[angles.alongship[where]], weight, lengths
-    )
-    rows[:, 5], athwart_sd = mean_angles(
-        angles.athwartship_deg[angles.athwartship[where]], weight, lengths
-    )
-    steady = np.maximum(along_sd, athwart_sd) <= settings.max_angle_sd_deg
+    angles, envelopes = block.angles, rows[:, [0, 4, 5]].astype(np.int64, order="C")
+    found = np.empty((2, len(rows), 2))
+    mean_angles(block.power, angles.alongship, angles.alongship_deg, envelopes, found[0])
+    mean_angles(block.power, angles.athwartship, angles.athwartship_deg, envelopes, found[1])
+    rows[:, 4:6] = found[:, :, 0].T
+    steady = found[:, :, 1].max(axis=0) <= settings.max_angle_sd_deg
     return from_rows(rows[steady], _PEAK_COLUMNS)
 
 
-@njit(cache=True)
-def mean_angles(angle_deg: Array, weight: Array, lengths: Array) -> tuple[Array, Array]:
-    """The weighted mean and standard deviation of each envelope's angles, laid end to end."""
-    mean, sd = np.zeros(len(lengths)), np.zeros(len(lengths))
-    start = 0
-    for echo in range(len(lengths)):
+def find_peaks(power: Array, floor: Array, bounds: Array, *criteria: float) -> Array:
+    """All the rows of `scan_peaks`."""
+    words = np.zeros(power.shape[1] // 8 + 1, np.uint64)
+
+    def scan(pings: slice, rows: Array) -> tuple[int, int]:
+        scratch = words.view(np.uint8), words
+        return scan_peaks(power[pings], floor, bounds[pings], *criteria, *scratch, rows)
+
+    return gathered(scan, len(power), (power.shape[1] + 4096, len(_PEAK_COLUMNS)))
+
+
+@kernel
+def mean_angles(power: Array, codes: Array, degrees: Array, envelopes: Array, out: Array) -> None:
+    """Fill `out` with the angle's mean and SD, weighted by power, in each (ping, start, end)."""
+    for echo in range(len(envelopes)):
+        ping = envelopes[echo, 0]
         weights, linear, squared = 0.0, 0.0, 0.0
-        for at in range(start, start + lengths[echo]):
-            term = np.float64(weight[at]) * angle_deg[at]
-            weights += weight[at]
-            linear += term
-            squared += term * angle_deg[at]
-        mean[echo] = linear / weights
-        sd[echo] = math.sqrt(max(squared / weights - mean[echo] ** 2, 0.0))
-        start += lengths[echo]
-    return mean, sd
+        for at in range(envelopes[echo, 1], envelopes[echo, 2]):
+            weight, angle_deg = np.float64(power[ping, at]), degrees[codes[ping, at]]
+            weights += weight
+            linear += weight * angle_deg
+            squared += weight * angle_deg * angle_deg
+        out[echo, 0] = linear / weights
+        out[echo, 1] = math.sqrt(max(squared / weights - (linear / weights) ** 2, 0.0))
 
 
-@njit(cache=True)
+@kernel
 def scan_peaks(
     power: Array,
     floor: Array,
@@ -151,17 +153,18 @@ def scan_peaks(
     shortest: float,
     longest: float,
     contrast: float,
-) -> Array:
+    marks: Array,
+    words: Array,
+    rows: Array,
+) -> tuple[int, int]:
     """List the peaks above `floor` that have the shape of one echo and stand clear.
 
     `bounds` has each ping's first sample, end, and number of samples recorded. A row is: ping,
     centre, peak power, length in pulses, the envelope's start and end, and mean power around it.
+    `marks` is scratch, a byte for each sample, and `words` is the same memory 8 bytes at a time.
+    Returns the rows filled and the pings done, which is not all of them if `rows` ran short.
     """
-    rows = np.zeros((256, 7))
     stride, limit = max(int(2 * pulse_samples), 1), int(longest * pulse_samples) + 2
-    water = np.zeros(power.shape[1] + 8 * stride, np.float32)
-    marks = np.zeros(power.shape[1] // 8 * 8 + 8, np.uint8)
-    words = marks.view(np.uint64)
     count = 0
     for ping in range(len(power)):
         first, stop = bounds[ping, 0], bounds[ping, 1]
@@ -171,74 +174,68 @@ def scan_peaks(
         if stop <= first or high <= low:
             continue
         if count + high - low > len(rows):
-            rows = grown(rows, count + high - low)
-        _mark_peaks(samples, floor, low, high, stride, contrast, water, marks)
+            return count, ping
+        _mark_peaks(samples[low - 1 : high + 1], floor[low:high], marks)
         for word in range((high - low + 7) // 8):
             if words[word] == 0:
                 continue
             for at in range(low + 8 * word, min(low + 8 * word + 8, high)):
                 if not marks[at - low]:
                     continue
+                level = np.float32(samples[at] / contrast)
+                if _loud_probes(samples, at, low, high, stride, level) > 5:
+                    continue
                 start, end, rise, fall = _envelope(samples, at, limit)
                 centre, length = (rise + fall) / 2, (fall - rise) / pulse_samples
                 if end == 0 or not (shortest <= length <= longest and first <= centre + 0.5 < stop):
                     continue
-                above, below = samples[first : max(start, first)], samples[end : max(stop, end)]
-                around = _around(above, below, samples[at] / contrast, pulse_samples)
+                around = _around(samples, first, start, end, stop, level, pulse_samples)
                 if around >= 0:
-                    row = rows[count]
-                    row[0], row[1], row[2], row[3] = ping, centre, _peak(samples, at), length
-                    row[4], row[5], row[6] = start, end, around
+                    rows[count, 0], rows[count, 1] = ping, centre
+                    rows[count, 2], rows[count, 3] = _peak(samples, at), length
+                    rows[count, 4], rows[count, 5], rows[count, 6] = start, end, around
                     count += 1
-    return rows[:count]
+    return count, len(power)
 
 
-@njit(cache=True)
-def _mark_peaks(
-    samples: Array,
-    floor: Array,
-    low: int,
-    high: int,
-    stride: int,
-    contrast: float,
-    water: Array,
-    marks: Array,
-) -> None:
-    """Mark local maxima above the floor, and the first sample of a plateau, without branching.
-
-    Most peaks in plankton and schools fail the test of contrast, so a quick form of it comes
-    first: of 8 samples `stride` apart around the peak, 3 must be quiet. `water` is scratch.
-    """
-    count, pad = high - low, 4 * stride
-    before, here, after = samples[low - 1 : high], samples[low:high], samples[low + 1 : high + 1]
-    floor, inner, beyond = floor[low:high], water[pad:], water[pad + count :]
-    for at in range(count):
-        inner[at] = here[at] * np.float32(contrast)
-        marks[at] = 0
-    for at in range(pad):
-        beyond[at] = 0
-    for probe in range(4):
-        upper, lower = water[probe * stride :], water[(8 - probe) * stride :]
-        for at in range(count):
-            marks[at] += np.uint8(upper[at] <= here[at]) + np.uint8(lower[at] <= here[at])
-    for at in range(count):
-        peak = (here[at] > floor[at]) & (here[at] > before[at]) & (here[at] >= after[at])
-        marks[at] = peak & (marks[at] >= 3)
+@inner
+def _mark_peaks(samples: Array, floor: Array, marks: Array) -> None:
+    """Mark local maxima above the floor, and the first sample of a plateau, without branching."""
+    for at in range(len(floor)):
+        here = samples[at + 1]
+        marks[at] = (here > floor[at]) & (here > samples[at]) & (here >= samples[at + 2])
 
 
-@njit(cache=True)
-def _around(above: Array, below: Array, level: float, pulse_samples: float) -> float:
+@inner
+def _loud_probes(samples: Array, at: int, low: int, high: int, stride: int, level: float) -> int:
+    """Of 8 samples around a peak, those above the level: a quick form of the test of contrast."""
+    loud = 0
+    for probe in range(1, 5):
+        above, below = at - probe * stride, at + probe * stride
+        loud += (above >= low) & (samples[max(above, low)] > level)
+        loud += (below < high) & (samples[min(below, high)] > level)
+    return loud
+
+
+@inner_sum
+def _around(
+    samples: Array, first: int, start: int, end: int, stop: int, level: float, pulse_samples: float
+) -> float:
     """The mean power beside an echo, past its skirts; -1 if the median there exceeds the level."""
     reach, skirt = int(_AROUND_PULSES * pulse_samples) + 2, int(pulse_samples / 2) + 1
-    above, below = above[max(len(above) - reach, 0) :], below[:reach]
-    others = len(above) + len(below)
-    if 2 * (count_above(above, np.float32(level)) + count_above(below, np.float32(level))) > others:
-        return -1.0
-    echo = sum_samples(above[: max(len(above) - skirt, 0)]) + sum_samples(below[skirt:])
-    return echo / max(others - 2 * skirt, reach)
+    top, bottom = min(max(start - reach, first), start), max(min(end + reach, stop), end)
+    loud, echo = 0, 0.0
+    for at in range(np.uint64(top), np.uint64(start)):
+        loud += samples[at] > level
+        echo += samples[at] * (np.int64(at) < start - skirt)
+    for at in range(np.uint64(end), np.uint64(bottom)):
+        loud += samples[at] > level
+        echo += samples[at] * (np.int64(at) >= end + skirt)
+    others = start - top + bottom - end
+    return -1.0 if 2 * loud > others else echo / max(others - 2 * skirt, reach)
 
 
-@njit(cache=True)
+@inner
 def _envelope(samples: Array, at: int, limit: int) -> tuple[int, int, float, float]:
     """The samples within 6 dB of a peak (start, end), and where the echo crosses that level.
 
@@ -261,14 +258,14 @@ def _envelope(samples: Array, at: int, limit: int) -> tuple[int, int, float, flo
     return start, end, rise, end - 1 + _crossing(samples[end - 1], samples[end], level)
 
 
-@njit(cache=True)
+@inner
 def _crossing(inside: float, outside: float, level: float) -> float:
     """How far from one sample to the next the amplitude falls to the level."""
     high = math.sqrt(np.float64(inside))
     return (high - math.sqrt(level)) / (high - math.sqrt(np.float64(outside)))
 
 
-@njit(cache=True)
+@inner
 def _peak(samples: Array, at: int) -> float:
     """The top of a parabola in dB through three samples, if the echo is rounded there."""
     peak = np.float64(samples[at])

@@ -7,9 +7,9 @@ so the density is the same whether a track is broken in two or two are taken for
 import math
 
 import numpy as np
-from numba import njit
 
 from echodrop.acoustics.columns import Array, Columns, first_rows
+from echodrop.acoustics.compiled import kernel
 from echodrop.acoustics.settings import SingleSettings
 
 _SWIM_M_S = 0.5
@@ -37,7 +37,7 @@ def label_tracks(
     )
 
 
-@njit(cache=True)
+@kernel
 def follow(
     first: Array,
     place_m: Array,
