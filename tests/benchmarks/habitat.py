@@ -108,7 +108,7 @@ def main():
         path = coast(folder / "coast.gpkg", options.polygons, np.random.default_rng(1))
         habitat = timed("Read the map", lambda: load(path))
         transects, pings = cruise(options.transects)
-        file = SimpleNamespace(acoustics=SimpleNamespace(integrate_khz=38))
+        file = SimpleNamespace(acoustics=SimpleNamespace(integrate_khz=38), echoview=None)
         project = SimpleNamespace(habitat=habitat, file=file)
         label = f"Cut {len(pings):,} pings"
         stretches, _ = timed(label, lambda: cut_transects(project, transects, pings))

@@ -43,7 +43,7 @@ def row(from_m, to_m, name="T1", region="", habitat="", platform=""):
 
 def cut(habitat, rows, pings):
     """Each stretch as (transect, habitat, from_m, to_m), and the notes."""
-    file = SimpleNamespace(acoustics=SimpleNamespace(integrate_khz=38))
+    file = SimpleNamespace(acoustics=SimpleNamespace(integrate_khz=38), echoview=None)
     project = SimpleNamespace(habitat=habitat, file=file, path="survey.toml", source=str)
     stretches, notes = cut_transects(project, pd.DataFrame(rows), pings)
     ends = ((stretches[key] - START).dt.total_seconds() * SPEED_M_S for key in ("start", "end"))

@@ -19,6 +19,7 @@ from echodrop.survey.project import load_project
 from echodrop.survey.run import finished_tables
 from echodrop.tables import Outputs
 from tests.habitat.maps import moved, write
+from tests.survey.exported import exported_survey
 from tests.survey.folders import MEASURES, SAMPLE, Folder
 
 MAPPED = "survey_mapped.toml"
@@ -71,11 +72,11 @@ def test_whole_lines_are_cut_as_the_log_cut_them(survey, clean):
 
 
 def test_a_drop_off_the_map_is_left_out_but_drawn(survey, tmp_path):
-    survey.set("drops.csv", 0, "longitude", "124.599521")
+    survey.set("drops.csv", 0, "latitude", "45.4054")  # 100 m north of the map.
     analysis = mapped(survey).analyse(pass_="1")
     tables, notes = finished_tables(analysis)
     assert "D1a" not in set(tables["drops_used"]["drop"])
-    assert any(note.kind == "gap" and "D1a (" in note.text for note in notes)
+    assert any(note.kind == "gap" and "D1a (100 m off)" in note.text for note in notes)
     drops = layers(analysis, tables, tmp_path)["drops"].set_index("drop")
     assert drops.at["D1a", "reason"] == "outside every stratum" and len(drops) == 15
 
@@ -156,3 +157,16 @@ def test_a_track_over_180_degrees_does_not_circle_the_world(analysed, tmp_path):
     longitude = (analysis.evidence.sounding.pings["longitude"] + 124.5995) % 360 - 180
     tracks = layers(with_pings(analysis, longitude=longitude), tables, tmp_path)["tracks"]["shape"]
     assert shapely.length(tracks).max() < 0.01 and shapely.get_num_geometries(tracks).max() > 1
+
+
+def test_echoview_exports_are_cut_and_drawn_too(tmp_path):
+    survey = exported_survey(tmp_path / "a", transects=4, depth_m=12, ping_spacing_m=2)
+    logged = survey.table("transects.csv").query("`pass` == '2'")
+    survey.replace("survey.toml", 'strata = "strata.csv"', "")
+    survey.append("survey.toml", f"[habitat]\nfile = '{SAMPLE / 'habitat.geojson'}'")
+    analysis = survey.analyse(pass_="2")
+    found = layers(analysis, finished_tables(analysis)[0], tmp_path)
+    assert list(found["tracks"]["habitat"]) == list(logged["habitat"])
+    assert list(found["tracks"]["distance_m"]) == approx([80] * 4, abs=4)  # Two pings.
+    assert all(len(layer) and layer["shape"].notna().all() for layer in found.values())
+    assert any("interval that crosses a boundary" in note.text for note in analysis.notes)

@@ -142,6 +142,7 @@ def _load_map(project: Project, settings: HabitatSettings) -> None:
 def _load_platforms(project: Project) -> None:
     file, source = project.file, str(project.path)
     shared = {key: getattr(file.acoustics, key) for key in PlatformKeys.model_fields}
+    boats: list[tuple[str, list[str], PlatformKeys]]
     boats = [(boat.name, boat.files, boat) for boat in file.platform]
     options = TableOptions(time_zone=file.time_zone, date_order=file.date_order)
     owners: dict[Path, str] = {}

@@ -20,6 +20,11 @@ _OFF_MAP, _UNPLACED = -1, -2
 _STEADYING_S = 4.0
 # A deck log's time for a crossing is not exact, and less than this is no disagreement.
 _LOG_SLACK_M = 20.0
+_SHARED_INTERVALS = Note(
+    "assumption",
+    "An exported interval that crosses a boundary of the map gives its mean backscatter to both "
+    "sides. Export intervals much shorter than the habitat's patches.",
+)
 
 
 def cut_transects(
@@ -55,7 +60,8 @@ def cut_transects(
     stretches = transects.iloc[kept["row"]].reset_index(drop=True)
     for key in ("start", "end"):
         stretches[key] = kept[key].to_numpy().astype("datetime64[ns]")
-    return habitat.named(stretches, kept["stratum"].to_numpy()), _notes(habitat, runs)
+    notes = _notes(habitat, runs) + ([_SHARED_INTERVALS] if project.file.echoview else [])
+    return habitat.named(stretches, kept["stratum"].to_numpy()), notes
 
 
 def _nanoseconds(times: pd.Series) -> NDArray[np.int64]:

@@ -140,4 +140,4 @@ def _field(column: pd.Series) -> NDArray:
     if column.dtype.kind in "biuf":
         return column.to_numpy(float if column.hasnans else None)
     text = column.astype(object)
-    return np.where(text.isna(), None, text)
+    return text.where(text.notna(), None).to_numpy()

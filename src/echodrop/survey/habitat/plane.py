@@ -24,7 +24,7 @@ _RADIUS_M = 6_371_000.0
 # An edge is straight in its file's coordinates and curves on the plane: by 1 mm over this length.
 _EDGE_M = 250.0
 _MOST_ADDED_VERTICES = 500_000
-_ROUGH_DATUM_M = 10.0
+_ROUGH_DATUM_M = 5.0
 _CURE_CRS = 'Give its projection as `crs`, such as crs = "EPSG:32610".'
 
 
