@@ -6,8 +6,7 @@ import pandas as pd
 
 from echodrop.api.common import PathLike, Progress, with_notes
 from echodrop.api.machine import machine
-from echodrop.errors import EchodropError
-from echodrop.survey.checks import check_project
+from echodrop.survey.checks import foretell
 from echodrop.survey.project import load_project
 
 
@@ -38,11 +37,4 @@ def check(
         With every problem that would stop a run in its ``problems``, and the gaps and warnings
         in its ``__notes__``.
     """
-    project = load_project(Path(survey))
-    checked = check_project(project, machine(None, None, cache, progress))
-    notes = list(dict.fromkeys(project.notes + checked.forecasts))
-    if project.problems:
-        error = EchodropError(*project.problems)
-        error.__notes__ = [str(note) for note in notes if note.kind != "assumption"]
-        raise error
-    return with_notes(checked.effort, notes)
+    return with_notes(*foretell(load_project(Path(survey)), machine(None, None, cache, progress)))

@@ -18,6 +18,7 @@ FAR_M = 500.0
 # A position this far from every track, that one change brings this near to one, is a slip.
 _ASTRAY_M, _NEAR_M = 50_000.0, 5_000.0
 _PLACE = ["latitude", "longitude"]
+_COLUMNS = ["drop", "pass", "time", "region", *_PLACE]
 _Repair = Callable[[Floats, Floats], tuple[Floats, Floats]]
 _SIGN = "Give west and south a minus sign, or their letter, as in 124.6 W."
 _REPAIRS: dict[str, _Repair] = {
@@ -35,7 +36,8 @@ def check_drops(
     if project.drops is None:
         return
     _check_passes(project, found)
-    drops = project.drops.dropna(subset=_PLACE)
+    tables = [table for table in (project.drops, project.unplaced_drops) if table is not None]
+    drops = pd.concat([table[_COLUMNS] for table in tables]).dropna(subset=_PLACE).sort_index()
     drops.attrs = {}
     points = [pd.DataFrame({key: getattr(boat.course, key) for key in _PLACE}) for boat in fleet]
     if drops.empty:

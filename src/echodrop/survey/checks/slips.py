@@ -19,8 +19,8 @@ _LONGEST_NAME = 80
 
 
 def _parts(name: str) -> tuple[str, ...]:
-    """Words and numbers, without marks or leading zeros: T-01 is T1."""
-    parts = re.findall(r"\d+|[^\W\d_]+|[<>+]", fold_name(name))
+    """Words and numbers, without marks or leading zeros: T-01 is T1, and 1.0 is 1."""
+    parts = re.findall(r"\d+|[^\W\d_]+|[<>+]", re.sub(r"\.0+$", "", fold_name(name)))
     return tuple(part.lstrip("0") or "0" if part.isdigit() else part for part in parts)
 
 
@@ -37,7 +37,7 @@ def is_slip(one: str, other: str) -> bool:
     """Whether two names differ only in marks and spaces, or by one key in a whole word."""
     ours, theirs = _parts(one), _parts(other)
     numbers = [[part for part in parts if part.isdigit()] for parts in (ours, theirs)]
-    if numbers[0] != numbers[1] or not ours:
+    if numbers[0] != numbers[1] or not ours or fold_name(one) == fold_name(other):
         return False
     if "".join(ours) == "".join(theirs):
         return True
@@ -68,7 +68,7 @@ def check_names(project: Project, found: Findings) -> None:
             texts += _twins(project.source("strata").name, project.strata, column)
     if (transects := project.transects) is not None:
         source = project.source("transects").name
-        texts += _twins(source, transects, "pass")
+        _check_passes(project, found)
         for _, rows in transects.groupby("pass"):
             texts += _twins(source, rows, "transect", marks_only=True)
         _check_reused(source, transects, found)
@@ -85,6 +85,26 @@ def _twins(source: str, table: pd.DataFrame, column: str, *, marks_only: bool = 
         for one, other in slip_pairs(rows)
         if not marks_only or _parts(one) == _parts(other)
     ]
+
+
+def _check_passes(project: Project, found: Findings) -> None:
+    """A slip in a pass's name takes that transect out of its pass, and leaves it no drops."""
+    transects, source = project.transects, project.source("transects")
+    dropped = set(transects["pass"] if project.drops is None else project.drops["pass"])
+    twins = {name: pair for pair in slip_pairs(transects["pass"]) for name in pair}
+    spans = transects.groupby("pass").agg(start=("start", "min"), end=("end", "max"))
+    spans = spans[spans.index.isin(dropped)]
+    for name, rows in transects[~transects["pass"].isin(dropped)].groupby("pass", sort=False):
+        alike = [other for other in twins.get(name, ()) if other in dropped]
+        during = (spans["start"] <= rows["end"].max()) & (spans["end"] >= rows["start"].min())
+        for other in [*alike, *spans.index[during]][:1]:
+            found.report(
+                f'{source}: pass "{name}" of {rows_text(rows, "transect")} has no drops. If it is '
+                f'a slip for "{other}", correct it: passes are estimated apart.',
+                certain=bool(alike),
+            )
+    for text in _twins(source.name, transects[transects["pass"].isin(dropped)], "pass")[:3]:
+        found.warn(text)
 
 
 def _check_reused(source: str, transects: pd.DataFrame, found: Findings) -> None:

@@ -18,10 +18,10 @@ def check_species(project: Project, found: Findings, *, pass_: str | None) -> No
     if project.file.tables.length_weight:
         source = str(project.source("length_weight"))
         refused = weights is None or project.attempt(weight_curves, weights, source) is None
-    if project.drops is not None and project.drops.empty and not project.file.habitat:
-        if not project.file.estimation.acoustic_species:
-            found.errors.append(f"{project.source('drops')} has no rows. Fill it in.")
-            return
+    excused = project.file.habitat or project.file.estimation.acoustic_species
+    if project.drops is not None and project.drops.empty and not excused:
+        found.errors.append(f"{project.source('drops')} has no rows. Fill it in.")
+        return
     if any(table is None for table in (project.drops, project.counts, project.lengths)):
         return
     if refused and weights is not None:

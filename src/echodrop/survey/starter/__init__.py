@@ -46,7 +46,7 @@ def start_survey(folder: Path, machine: Machine) -> tuple[pd.DataFrame, list[Not
         if len(lines):
             name = PROPOSED if "transects" in tables else "transects.csv"
             use = "to compare with your log" if name == PROPOSED else "add region and habitat"
-            if is_new(name, f"{len(lines)} straight runs: {use}"):
+            if is_new(name, f"the straight runs ({len(lines):,}): {use}"):
                 shown = [*TEMPLATES["transects"], *["platform"] * (len(sounders.boats) > 1)]
                 outputs.csv(name, lines[[*shown, "length_m", "heading_deg", "knots", "remark"]])
         if any(len(boat.course.time_s) for boat in sounders.boats) and is_new(MAP, "the track"):

@@ -116,8 +116,12 @@ def _panel(
                 *path.T, color=colour, lw=2, marker="o" * (not line.remark), ms=4, markevery=[0]
             )
             box = {"facecolor": "white", "edgecolor": colour, "lw": 0.6, "pad": 1.2}
-            middle = inside[len(inside) // 2]
-            axes.text(*middle, line.transect, size=7, ha="center", va="center", bbox=box)
+            # A label would hide a short line, so it goes above.
+            short = not line.remark and (np.ptp(inside, axis=0) / (high - low)).max() < 0.15
+            style = {"textcoords": "offset points", "size": 7, "ha": "center", "va": "center"}
+            axes.annotate(
+                line.transect, inside[len(inside) // 2], (0, 9 * short), bbox=box, **style
+            )
     days = dict.fromkeys(clock_text(time_s)[:10] for time_s in (first_s, last_s))
     axes.set_title(f"{number}Pass {group['pass'].iloc[0]}, {' to '.join(days)}")
 

@@ -50,7 +50,7 @@ _COLUMNS = {
         Column("region", aliases=_numbered("region")),
         Column("habitat", aliases=(*_numbered("habitat"), "habitat_type", "substrate", "bottom")),
         Column("area_m2", "number"),
-        Column("drop", aliases=_numbered("drop", "deployment", "station", "opcode", "sample")),
+        Column("drop", aliases=(*_numbered("drop", "deployment", "station"), "opcode", "sample")),
         Column("latitude", "latitude", aliases=("obs_latitude", "drop_latitude")),
         Column("longitude", "longitude", aliases=("obs_longitude", "drop_longitude")),
         Column("height_m", "number", aliases=("camera_height_m", "altitude_m")),

@@ -67,7 +67,7 @@ def survey_text(
         "\n# The background density needs these two lines, with your own camera's angles.",
         "# [down_camera]",
         _line("# fov_deg = [60, 45]", "full angles, in water"),
-        "\n# TS = 20 log10(length in cm) + b20, by frequency: a number in dB, or a study's name.",
+        "\n# For each frequency, b20 in TS = 20 log10(length in cm) + b20: dB, or a study's name.",
         "[b20]",
         *map(_b20, dict.fromkeys([sounders.integrate_khz, sounders.count_khz])),
         "\n[estimation]",
