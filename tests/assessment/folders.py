@@ -32,7 +32,8 @@ def write_index(folder):
     """2019 and 2021 have CVs of 0.25 and 0.1, and 2020 could not be estimated."""
     folder.mkdir()
     (folder / "index.csv").write_text(
-        "year,estimate,se,biomass_t,biomass_t_se\n2019,4,1,800,200\n2020,,,,\n2021,5,0.5,1000,100\n"
+        "year,estimate,se,biomass_t,biomass_t_se,biomass_kg\n"
+        "2019,4,1,800,200,2\n2020,,,,,\n2021,5,0.5,1000,100,3\n"
     )
     (folder / "length_composition.csv").write_text(
         "year,length_cm,proportion,n_units,n_fish,bin_width_cm\n"

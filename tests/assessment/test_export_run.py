@@ -1,4 +1,4 @@
-"""Exports of the sample survey's own run: the ICES file, and the tables that the others read."""
+"""Exports of the sample's own run and index: the ICES file, and the tables that the others read."""
 
 import csv
 import re
@@ -43,6 +43,20 @@ def test_a_run_and_its_estimate_go_to_stock_synthesis(results, tmp_path):
     choice = {"species": "Black Rockfish", "region": "South", "year": 2021, "month": 8}
     again = export_ss3(tmp_path, fleet=1, error="se", **choice)
     assert again["value"].item() == pytest.approx(row.value)
+
+
+def test_a_camera_index_goes_to_both_models(tmp_path):
+    data, folder = SAMPLE / "indices", tmp_path / "camera"
+    options = {"lengths": "simulated_lengths.csv", "length_weight": "length_weight.csv"}
+    echodrop.index_survey(
+        data / "simulated_drops.csv", strata=data / "strata.csv", value="maxn", out=folder,
+        cell_area_m2=250_000, radius_m=27, **{key: data / name for key, name in options.items()},
+    )  # fmt: skip
+    own = pd.read_csv(folder / "index.csv")
+    rows = export_ss3(folder, fleet=1, month=9, column="biomass_t")
+    assert list(rows["value"]) == pytest.approx(list(own["biomass_t"]))
+    assert rows["length_samples"].between(1, 60).all()
+    assert list(echodrop.export_jabba(folder)["cv"]) == pytest.approx(list(own["cv"]))
 
 
 def test_ices_has_the_layout_of_stoxs_example(real, results, tmp_path, cli):

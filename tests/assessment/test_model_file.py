@@ -109,6 +109,13 @@ def test_our_own_index_and_a_cameras_radius(model):
     assert "gap: index.csv has no value for 2002." in map(str, read.notes)
 
 
+def test_an_index_without_years_takes_the_one_given(model):
+    text = INDEX + 'year = 2004\nabsolute = true\nunit = "kg"\ncatchability = {median=1, cv=0.1}\n'
+    for table in ("year,estimate,cv\n,2,0.1\n", "estimate,cv\n2,0.1\n"):
+        (index,) = read_model(model(CATCH + text, {"cpue.csv": table})).stock.indices
+        assert (list(index.years), list(index.values)) == ([2004], [2])
+
+
 def test_a_runs_systematic_error_goes_in_catchability_alone(model):
     stock = read_model(model(CATCH + RUN + "minimum_length_cm = 31\n", run_tables())).stock
     (index,) = stock.indices
@@ -162,6 +169,8 @@ PAIR = "year,a,b\n2001,1,1\n2002,1,1\n"
         (CATCH + INDEX, edited("cpue.csv", "0.2", ""), "row 2: 2003 needs a cv"),
         (CATCH + INDEX, edited("cpue.csv", "0.2", "20"), "20% as 0.2"),
         (CATCH + INDEX, edited("cpue.csv", "2003,4,0.2\n", ""), "relative index needs two"),
+        (CATCH + INDEX + "year = 2001\n", {}, "one row and no year"),
+        (CATCH + INDEX + 'column = "biomass_t"\nunit = "kg"\n', {}, "is in tonnes"),
         (CATCH + INDEX + INDEX, {}, "two indices are named"),
         (CATCH, {}, "at least one"),
         (CATCH + INDEX + "extra_varaince = true\n", {}, "extra_variance"),

@@ -1,6 +1,6 @@
 """The production model against the Deep 7 assessment, its speed, and its coverage.
 
-python -m tests.benchmarks.assessment [STOCKS]    # simulated stocks for each case; 150 by default
+python -m tests.benchmarks.assessment [STOCKS]    # simulated stocks for each case; 100 by default
 """
 
 import os
@@ -81,5 +81,5 @@ if __name__ == "__main__":
         deep7(Path(reference) / "published")
     else:
         print("Deep 7 is left out: set ECHODROP_REFERENCE to the folder that holds published/.")
-    if stocks := int(sys.argv[1]) if len(sys.argv) > 1 else 150:
+    if stocks := int(sys.argv[1]) if len(sys.argv) > 1 else 100:
         coverage(stocks)

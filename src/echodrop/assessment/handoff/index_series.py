@@ -22,7 +22,7 @@ def index_series(folder: Path, choice: Choice, unit: str | None, *, lengths: boo
     """Every year that has a value and an error, or the one year chosen."""
     _refuse_survey_options(folder, choice)
     path, column = folder / "index.csv", choice.column or "estimate"
-    notes = _own_notes(folder)
+    notes = index_warnings(folder)
     table = _years(_read_values(path, column), choice.year, path)
     if table.empty:
         raise EchodropError(f"{path} has no rows. Make the index again.")
@@ -63,7 +63,7 @@ def _refuse_survey_options(folder: Path, choice: Choice) -> None:
         raise EchodropError(f"{folder} holds an index, which has no SD. Leave out --error.")
 
 
-def _own_notes(folder: Path) -> list[Note]:
+def index_warnings(folder: Path) -> list[Note]:
     """The doubts that were raised when the index was made."""
     return [
         Note("warning", note.removeprefix("warning: "))
@@ -81,9 +81,10 @@ def _read_values(path: Path, column: str) -> pd.DataFrame:
     }
     if column not in errors:
         raise EchodropError(f'{path} has no abundance "{column}". {suggest(column, errors)}')
-    names = {column: "value", errors[column]: "se"}
+    # By exact header: biomass_kg, a mean for one sample, would also answer to biomass_t.
+    names = {"value": column, "se": errors[column]}
     numbers = [Column(name, "number", allow_empty=True) for name in names]
-    return read_table(path, [_YEAR, *numbers]).rename(columns=names)
+    return read_table(path, [_YEAR, *numbers], options={"columns": names})
 
 
 def _years(table: pd.DataFrame, year: int | None, path: Path) -> pd.DataFrame:

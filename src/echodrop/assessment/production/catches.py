@@ -34,12 +34,19 @@ class Reading:
         self, path: Path, columns: list[Column], *, year: Any = None, **headers: str | None
     ) -> pd.DataFrame:
         """A table in order of year. `headers` name the file's own column for any of ours."""
-        options = {
-            "columns": {ours: theirs for ours, theirs in headers.items() if theirs},
-            "constants": {} if year is None else {"year": year},
-        }
-        first = Column("year", "integer", aliases=("yr",), minimum=0, maximum=9999)
-        table = read_table(path, [first, *columns], options=options, unique=["year"])
+        options = {"columns": {ours: theirs for ours, theirs in headers.items() if theirs}}
+        first = Column(
+            "year", "integer", aliases=("yr",), minimum=0, maximum=9999, required=year is None
+        )
+        unique = ["year"] if year is None else []
+        table = read_table(path, [first, *columns], options=options, unique=unique)
+        if year is not None:
+            if len(table) > 1 or (table["year"].dropna() != year).any():
+                raise EchodropError(
+                    f"year = {year} is for a table of one row and no year, which {path} is not. "
+                    "Remove it, and give the table a year column."
+                )
+            table["year"] = year
         self.files.append(path)
         self.notes += table.attrs["notes"]
         if table.empty:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from echodrop.assessment.handoff.index_series import index_warnings
 from echodrop.assessment.production.catches import Reading, value_headers
 from echodrop.assessment.production.dynamics import log_sd
 from echodrop.assessment.production.model_file import KG_PER_UNIT, IndexTable, JabbaTable, ModelFile
@@ -41,7 +42,10 @@ def _from_file(settings: IndexTable, reading: Reading) -> Index:
                 f'{reading.path}: "{settings.file}" is a survey\'s folder. In place of file, write '
                 f'runs = [{{ folder = "{settings.file}", year = ... }}].'
             )
+        reading.notes += index_warnings(path)
         path = path / "index.csv"
+    if settings.unit not in (None, "t") and (settings.column or "").endswith("biomass_t"):
+        raise EchodropError(f'{reading.path}: {settings.column} is in tonnes, so give unit = "t".')
     errors = _error_headers(settings, {fold_name(h): h for h in value_headers(path)}, str(path))
     (kind,) = errors
     columns = [
