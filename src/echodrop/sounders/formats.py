@@ -84,6 +84,11 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
 def _not_a_recording(path: Path) -> str:
     if not path.exists():
         return "there is no such file. Check the path."
+    if path.is_dir() and path.suffix.lower() == ".zarr":
+        return (
+            "is damaged, or was not made by echopype's open_raw and to_zarr. Copy it again, or "
+            "give the raw file."
+        )
     if not path.is_file():
         return "is a folder, and no Zarr store of echopype's. Name the files in it."
     head = _head(path)

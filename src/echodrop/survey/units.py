@@ -158,13 +158,17 @@ def unit_notes(units: pd.DataFrame, *, integrate_khz: float, count_khz: float | 
     unheard = units["pings"] == 0
     spoilt = ~unheard & (units["distance_m"] == 0)
     sampled = ~unheard & ~spoilt
+    searched_m = units["singles_distance_m"]
     findings = [
         ("gap", unheard, f"no pings at {integrate_khz:g} kHz, and no part in the estimate. "
          "Check their times, the time zone and the list of files"),
         ("gap", spoilt, "no usable ping, and no part in the estimate: all are rejected, at rest "
-         "or without a seabed. Look at their echograms"),
-        ("gap", sampled & (units["singles_distance_m"] == 0) & bool(count_khz),
+         "or without a seabed. Look at the data there"),
+        ("gap", sampled & (searched_m == 0) & bool(count_khz),
          f"no count of single fish, for want of usable split-beam pings at {count_khz or 0:g} kHz"),
+        ("warning", (searched_m > 0) & (searched_m < _THIN_SHARE * units["distance_m"]),
+         f"usable pings for single fish over under {_THIN_SHARE:.0%} of the distance integrated. "
+         "Is a file of that channel absent? The part that was searched stands for the whole"),
         ("warning", sampled & (units["pinged_share"] < _THIN_SHARE),
          f"pings for under {_THIN_SHARE:.0%} of their time. Is a file absent, or a time wrong? "
          "The pings that they have stand for the whole"),

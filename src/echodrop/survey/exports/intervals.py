@@ -83,6 +83,7 @@ def _sum_layers(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
     groups = cells.groupby("number")
     table = groups.agg(
         {"index": "min", "start": "min", "end": "max", "spoilt": "any", "draught": "median"}
+        | {"interval": "min"}
         | dict.fromkeys(LINES, "mean")
     ).rename(columns={"index": "row"})
     table[["nasc", "thickness"]] = groups[["nasc", "thickness"]].sum(min_count=1)
@@ -99,7 +100,10 @@ def _cell_notes(cells: pd.DataFrame, intervals: pd.DataFrame, label: str) -> lis
     # A tenth of a metre is for the rounding of a thin zone to whole samples.
     thin = known & (intervals["thickness"] + 0.1 < _FILLED_SHARE * spans[0].fillna(spans[1]))
     differs = (cells["nasc"] - cells["exported_nasc"]).abs() > 0.01 * cells["nasc"] + 0.001
+    skips = intervals["interval"].diff() > 1
     findings = [
+        (intervals["row"][skips], "runs of intervals are absent, and left out as missing. If they "
+         "are water without schools, the density is too high: export the empty cells too"),
         (intervals["row"][~known], "intervals have no data or no exclusion line, and are left "
          "out as missing. If they are water without schools, mask that as empty (-999 dB), not "
          "as no data: to leave it out makes the density too high"),
