@@ -1,6 +1,6 @@
 """Indices from camera drops and fishing samples, and plans for the next survey."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,20 @@ _INDEX_FILES = (
 
 def _path(path: PathLike | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def _listed(names: Any) -> list[Any]:
+    return [names] if isinstance(names, str | int) else list(names)
+
+
+def _check_share(name: str, value: float, example: str) -> None:
+    if not 1e-6 <= value < 1:
+        raise EchodropError(f"--{name} is {value:g}. Give a share between 0 and 1, as {example}.")
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table in a form that can travel in `attrs`."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 @contextmanager
@@ -140,3 +154,136 @@ def index_survey(
             if (sizes := tables.get("length_composition")) is not None:
                 write_length_figure(sizes, folder.path("lengths.png"), exploited_cm=exploited_cm)
     return with_notes(tables["index"], inputs.notes)
+
+
+def index_plan(
+    samples: PathLike,
+    *,
+    strata: PathLike | None = None,
+    value: str | None = None,
+    out: PathLike | None = None,
+    cv: float = 0.1,
+    n: int | None = None,
+    candidate: Sequence[str] | str = (),
+    year: Sequence[int] | int = (),
+    effort: str | None = None,
+    variance: str = "smith",
+    gears: PathLike | None = None,
+    counts: PathLike | None = None,
+    mapping: PathLike | None = None,
+    species: str | None = None,
+    pass_: str | int | None = None,
+) -> pd.DataFrame:
+    """How many units the next survey needs, how to stratify it, and where to put them.
+
+    Parameters
+    ----------
+    samples : path
+        The samples, as for `index_survey`; or the folder that `run` wrote.
+    strata, value, effort, variance, gears, counts, mapping
+        As for `index_survey`. A run needs none of them.
+    out : path, optional
+        The folder for ``allocation.csv`` and ``stratifications.csv``.
+    cv : float
+        The target CV.
+    n : int, optional
+        The units to spread. By default, the fewest that reach `cv`.
+    candidate : list of str
+        Columns of the strata that merge them, each a stratification to rank; ``a:b`` crosses two.
+    year : list of int
+        The years to plan from. By default, all.
+    species, pass_ : str, optional
+        Of a run. By default, all its species together, on the pass with most transects.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As ``allocation.csv``, the best stratification first. ``attrs`` holds ``notes``, and the
+        rows of ``stratifications``.
+    """
+    settings = dict(locals())
+    from echodrop.indices.acoustic import pilot_from_pass
+    from echodrop.indices.plan import pilot_from_samples, plan
+    from echodrop.indices.survey import VARIANCES
+
+    check_choice("variance", variance, VARIANCES)
+    _check_share("cv", cv, "0.1 for 10%")
+    check_positive(n=n)
+    inputs = Inputs.mapped_by(_path(mapping))
+    if Path(samples).is_dir():
+        names = ("strata", "value", "candidate", "year", "effort", "gears", "counts", "mapping")
+        refuse_unused("cannot go with a run's folder.", **{name: settings[name] for name in names})
+        chosen = None if pass_ is None else str(pass_)
+        pilot = pilot_from_pass(Path(samples), inputs, species=species, pass_=chosen)
+    elif strata is None or value is None:
+        raise EchodropError(
+            f"{samples} is not the folder of a run. A table of samples needs --strata and --value."
+        )
+    else:
+        refuse_unused("can only go with a run's folder.", species=species, pass_=pass_)
+        sources = Sources(Path(samples), Path(strata), value, effort, _path(gears), _path(counts))
+        pilot = pilot_from_samples(
+            sources, inputs, candidates=_listed(candidate), years=_listed(year)
+        )
+    tables = plan(pilot, inputs, cv=cv, size=n, combined=variance == "combined" or not effort)
+    if out is not None:
+        with _writing(out, "plan", tables, settings, inputs):
+            pass
+    tables["allocation"].attrs["stratifications"] = _records(tables["stratifications"])
+    return with_notes(tables["allocation"], inputs.notes)
+
+
+def index_associate(
+    samples: PathLike,
+    *,
+    target: str,
+    out: PathLike | None = None,
+    species: Sequence[str] | str = (),
+    counts: PathLike | None = None,
+    block: Sequence[str] | str = (),
+    alpha: float = 0.05,
+    mapping: PathLike | None = None,
+) -> pd.DataFrame:
+    """Species interaction factors by block, and the samples that are valid for the target.
+
+    Parameters
+    ----------
+    samples : path
+        A table with a row for each sample. Those with the same year, stratum and unit are one unit.
+    target : str
+        The target's column; with `counts`, its name.
+    out : path, optional
+        The folder for ``associations.csv`` and ``valid_samples.csv``.
+    species : list of str
+        The other species' columns.
+    counts : path, optional
+        A table of sample (or drop), species and count, in place of those columns.
+    block : list of str
+        Columns, such as depth band and region. Each combination is tested apart.
+    alpha : float
+        The level of the test.
+    mapping : path, optional
+        As for `index_survey`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As ``associations.csv``. ``attrs`` holds ``notes``, and ``valid_rows``: the valid samples'
+        row numbers, as a spreadsheet shows them.
+    """
+    settings = dict(locals())
+    from echodrop.indices.associate import associate
+
+    _check_share("alpha", alpha, "0.05")
+    if counts is not None:
+        refuse_unused("cannot go with --counts, whose species are all tested.", species=species)
+    inputs = Inputs.mapped_by(_path(mapping))
+    chosen = {"species": _listed(species), "blocks": _listed(block)}
+    tables = associate(
+        Path(samples), inputs, target=target, counts=_path(counts), alpha=alpha, **chosen
+    )
+    if out is not None:
+        with _writing(out, "associate", tables, settings, inputs):
+            pass
+    tables["associations"].attrs["valid_rows"] = tables["valid_samples"].index.tolist()
+    return with_notes(tables["associations"], inputs.notes)

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from echodrop.cli import options
-from echodrop.cli.terminal import show, show_notes, show_table
+from echodrop.cli.terminal import show, show_notes, show_rows, show_table
 
 _Effort = Annotated[str | None, Option(metavar="COLUMN", help="Effort, for a catch rate.")]
 _Variance = Annotated[
@@ -33,6 +33,16 @@ def _show_columns(table: Any, names: list[str], title: str = "") -> None:
     if shown := [name for name in names if name in table]:
         years = ["year"] if table["year"].notna().any() else []
         show_table(table[years + shown], title=title, left=len(years))
+
+
+def _given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A command's arguments, without those that the user left out."""
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _show_records(rows: list[dict[str, Any]], title: str, *, left: int = 1) -> None:
+    names = [name for name in rows[0] if name != "gap"]
+    show_rows(names, ([row[name] for name in names] for row in rows), title=title, left=left)
 
 
 def survey(
@@ -68,7 +78,7 @@ def survey(
 
     Example: echodrop index survey samples.csv --strata strata.csv --value maxn --out index
     """
-    given = dict(locals())
+    given = _given(locals())
     from echodrop.api.index import index_survey
 
     table = index_survey(**given)
@@ -84,6 +94,87 @@ def survey(
     show(f"The tables and figures are in {out}.")
 
 
+def plan(
+    samples: Annotated[
+        Path, Argument(metavar="SAMPLES.csv|RUN", help="Samples, or the folder that `run` wrote.")
+    ],
+    strata: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of stratum and units.")
+    ] = None,
+    value: Annotated[str | None, Option(metavar="COLUMN", help=_VALUE_HELP)] = None,
+    out: options.Out = Path("plan"),
+    cv: Annotated[float, Option(help="The target CV.")] = 0.1,
+    n: Annotated[
+        int | None, Option(help="The units to spread. By default, enough for the target.")
+    ] = None,
+    candidate: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A column of the strata that merges them. Can be repeated."),
+    ] = None,
+    year: Annotated[
+        list[int] | None, Option(help="A year to plan from. Can be repeated. By default, all.")
+    ] = None,
+    effort: _Effort = None,
+    variance: _Variance = "smith",
+    gears: _Gears = None,
+    counts: _Counts = None,
+    mapping: _Mapping = None,
+    species: Annotated[
+        str | None, Option(metavar="NAME", help="Of a run. By default, all together.")
+    ] = None,
+    pass_: Annotated[
+        str | None, Option("--pass", metavar="NAME", help="Of a run. By default, its largest.")
+    ] = None,
+) -> None:
+    """Sample size, stratification and allocation for the next survey.
+
+    Example: echodrop index plan results --cv 0.2 --out plan
+    """
+    given = _given(locals())
+    from echodrop.api.index import index_plan
+
+    table = index_plan(**given)
+    title = f"Stratifications, by n*: the units needed for a CV of {100 * cv:g}%"
+    _show_records(table.attrs["stratifications"], title, left=2)
+    best = table["stratification"].iloc[0]
+    own = table[table["stratification"] == best].drop(columns="stratification")
+    show_table(own, title=f'Where to sample, under "{best}"')
+    show_notes(table)
+    show(f"The tables, with every stratification's allocation, are in {out}.")
+
+
+def associate(
+    samples: Annotated[Path, Argument(metavar="SAMPLES.csv", help="A row for each sample.")],
+    target: Annotated[
+        str, Option(metavar="COLUMN", help="The target's column; with --counts, its name.")
+    ],
+    out: options.Out = Path("associations"),
+    species: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Another species. Can be repeated.")
+    ] = None,
+    counts: _Counts = None,
+    block: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Test each of its values apart. Can be repeated."),
+    ] = None,
+    alpha: Annotated[float, Option(help="The level of the test.")] = 0.05,
+    mapping: _Mapping = None,
+) -> None:
+    """The species that go with a target, and the samples that could have caught it.
+
+    Example: echodrop index associate sets.csv --counts catches.csv --target Scamp --block depth
+    """
+    given = _given(locals())
+    from echodrop.api.index import index_associate
+
+    table = index_associate(**given)
+    found = table[table["association"].isin(["positive", "negative"])]
+    names = ["block", "species", "association", "n", "both", "sif", "p_value"]
+    show_table(found[names], title=f"Associations with {target}", left=3)
+    show_notes(table)
+    show(f"The tests, and the {len(table.attrs['valid_rows']):,} valid samples, are in {out}.")
+
+
 def register(app: typer.Typer) -> None:
     """Add the `index` commands."""
     group = typer.Typer(
@@ -92,6 +183,6 @@ def register(app: typer.Typer) -> None:
         help="Abundance indices from camera drops and fishing samples, and survey plans.\n\n"
         "Example: echodrop index survey samples.csv --strata strata.csv --value maxn",
     )
-    for command in (survey,):
+    for command in (survey, plan, associate):
         group.command()(command)
     app.add_typer(group, name="index")

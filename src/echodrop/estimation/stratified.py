@@ -113,14 +113,33 @@ def stratified_mean(values: Sequence[ArrayLike], populations: ArrayLike) -> Esti
     return combine_strata(parts, sizes / sizes.sum())
 
 
+def residual_variance(
+    y: Floats, x: Floats, ratio: float, frame_x: float | None, weights: Floats | None = None
+) -> float:
+    """The variance among one stratum's units of y - R x, on the scale of the ratio R.
+
+    Given the frame's mean x, it is the textbook's (Cochran 1977, equation 6.51). Without it, the
+    residuals are squared about zero and divided by the stratum's own mean x (Smith et al. 2021,
+    equation 5). `weights` serve where the units were not drawn with equal chances.
+    """
+    if len(y) < 2:
+        return np.nan
+    shares = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+    residuals = y - ratio * x
+    if frame_x is None:
+        # Where every x is zero so is every y, as with the lengths of no fish.
+        residuals = residuals / (shares @ x or np.inf)
+    else:
+        residuals = (residuals - shares @ residuals) / frame_x
+    return float(shares @ residuals**2 / (1 - shares @ shares))
+
+
 def stratified_ratio(
     totals: Sequence[Floats], sizes: Sequence[Floats], populations: ArrayLike, *, combined: bool
 ) -> Estimate:
-    """The ratio R of two stratified means, such as catch over effort. No unit may be missing.
+    """The ratio of two stratified means, such as catch over effort. No unit may be missing.
 
-    The variance is that of the stratified mean of the residuals y - R x. If `combined`, they are
-    divided by the frame's mean x (Cochran 1977, equation 6.51). Otherwise they are divided by the
-    stratum's own mean x, and squared about zero (Smith et al. 2021, equation 5).
+    Its variance is the textbook's if `combined`, and otherwise Smith's: see `residual_variance`.
     """
     frame = np.asarray(populations, float)
     top, bottom = (stratified_mean(part, frame) for part in (totals, sizes))
@@ -128,11 +147,7 @@ def stratified_ratio(
         return Estimate(np.nan, np.nan, top.n, np.nan)
     ratio, parts = top.value / bottom.value, []
     for y, x, population in zip(totals, sizes, frame, strict=True):
-        # Where every x is zero so is every y, as with the lengths of no fish.
-        residuals = (y - ratio * x) / (bottom.value if combined else x.mean() or np.inf)
-        part = stratum_mean(residuals, population=population)
-        if not combined and part.n > 1:
-            offset = part.value**2 / (part.n - 1) * (1 - part.n / population)
-            part = part._replace(variance=part.variance + offset)
-        parts.append(part)
+        spread, n = residual_variance(y, x, ratio, bottom.value if combined else None), len(y)
+        variance = 0.0 if n == population else (1 - n / population) * spread / n
+        parts.append(Estimate(ratio, variance, n, n - 1))
     return combine_strata(parts, frame / frame.sum())._replace(value=ratio)
