@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from echodrop.api.common import PathLike, with_notes
+from echodrop.api.common import PathLike, Progress, with_notes
 from echodrop.errors import EchodropError
 from echodrop.indices.inputs import (
     Inputs,
@@ -287,3 +287,96 @@ def index_associate(
             pass
     tables["associations"].attrs["valid_rows"] = tables["valid_samples"].index.tolist()
     return with_notes(tables["associations"], inputs.notes)
+
+
+def index_standardize(
+    samples: PathLike,
+    *,
+    value: str,
+    out: PathLike | None = None,
+    effort: str | None = None,
+    factor: Sequence[str] | str = (),
+    continuous: Sequence[str] | str = (),
+    random: Sequence[str] | str = (),
+    family: str = "lognormal",
+    areas: PathLike | None = None,
+    select: bool = True,
+    aic_percent: float = 0.0,
+    turnover: bool = True,
+    standard_gear: str | None = None,
+    max_effort: float | Mapping[str, float] | None = None,
+    mapping: PathLike | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A yearly index of catch rate from a two-part model: occurrence, and the positive catch.
+
+    Parameters
+    ----------
+    samples : path
+        A table of fishing records, with year, the value, and the terms' columns.
+    value, effort : str
+        The columns of catch and, optionally, effort.
+    out : path, optional
+        The folder for ``index.csv``, ``selection.csv``, ``effects.csv``, ``fishing_power.csv``
+        and the figures.
+    factor, continuous, random : list of str
+        Columns to try as categorical terms, slopes and random intercepts; ``a:b`` crosses two.
+        Year is always a factor.
+    family : {"lognormal", "gamma"}
+        The distribution of the positive catch rate.
+    areas : path, optional
+        A table of area and size, to weight the records' column ``area``.
+    select : bool
+        Whether to choose among the terms by AIC, or keep all.
+    aic_percent : float
+        The least fall in AIC that keeps a term [% of the AIC].
+    turnover : bool
+        Whether a random term's mean may drift as its members, such as fishers, come and go.
+    standard_gear : str, optional
+        A level of the column ``gear``. The index is for it, and the others get a fishing power.
+    max_effort : float or dict, optional
+        Greater effort counts as this much: one cap, or one for each gear.
+    mapping : path, optional
+        As for `index_survey`.
+    progress : callable, optional
+        As for `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As ``index.csv``. ``attrs`` holds ``notes``, and the rows of ``selection``, ``effects`` and
+        any ``fishing_power``.
+    """
+    settings = {name: given for name, given in locals().items() if name != "progress"}
+    from echodrop.indices.records import Request, read_records
+    from echodrop.indices.standardize import FAMILIES, standardize
+
+    check_choice("family", family, FAMILIES)
+    if not 0 <= aic_percent < 100:
+        raise EchodropError(f"--aic-percent is {aic_percent:g}. Give 0, or a percentage like 0.1.")
+    if not select:
+        refuse_unused("cannot go with --no-select.", aic_percent=aic_percent or None)
+    if effort is None:
+        refuse_unused("needs --effort.", max_effort=max_effort)
+    inputs = Inputs.mapped_by(_path(mapping))
+    terms = {kind: _listed(settings[kind]) for kind in ("factor", "continuous", "random")}
+    request = Request(Path(samples), value, effort, terms, _path(areas), standard_gear, max_effort)
+    tables, residuals = standardize(
+        read_records(request, inputs),
+        inputs,
+        family=family,
+        aic_percent=aic_percent if select else None,
+        turnover=turnover,
+        progress=progress,
+    )
+    index = tables["index"] = with_real_years(tables["index"])
+    if out is not None:
+        from echodrop.report.indices import write_index_figure, write_residual_figure
+
+        with _writing(out, "standardize", tables, settings, inputs) as folder:
+            label = f"{value} per {effort or 'record'}"
+            path = folder.path("index.png")
+            write_index_figure(index, path, title="Standardized index", label=label)
+            write_residual_figure(residuals, folder.path("residuals.png"))
+    index.attrs = {name: _records(table) for name, table in tables.items() if name != "index"}
+    return with_notes(index, inputs.notes)

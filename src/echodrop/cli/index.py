@@ -7,7 +7,8 @@ import typer
 from typer import Argument, Option
 
 from echodrop.cli import options
-from echodrop.cli.terminal import show, show_notes, show_rows, show_table
+from echodrop.cli.terminal import progress_bar, show, show_notes, show_rows, show_table
+from echodrop.errors import EchodropError
 
 _Effort = Annotated[str | None, Option(metavar="COLUMN", help="Effort, for a catch rate.")]
 _Variance = Annotated[
@@ -175,6 +176,79 @@ def associate(
     show(f"The tests, and the {len(table.attrs['valid_rows']):,} valid samples, are in {out}.")
 
 
+def _caps(texts: list[str]) -> float | dict[str, float]:
+    """One cap for all, as 6.5, or one for each gear, as large=4."""
+    try:
+        if len(texts) == 1 and "=" not in texts[0]:
+            return float(texts[0])
+        caps = {gear: float(cap) for gear, cap in (text.rsplit("=", 1) for text in texts)}
+    except ValueError:
+        caps = {}
+    if len(caps) < len(texts):
+        raise EchodropError(
+            f"--max-effort cannot be {' and '.join(texts)}. Give one number, or GEAR=NUMBER once "
+            "for each gear."
+        )
+    return caps
+
+
+def standardize(
+    samples: Annotated[
+        Path, Argument(metavar="RECORDS.csv", help="year, the catch, and the terms' columns.")
+    ],
+    value: Annotated[str, Option(metavar="COLUMN", help="The catch.")],
+    out: options.Out = Path("index"),
+    effort: _Effort = None,
+    factor: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A categorical term, or a:b. Can be repeated."),
+    ] = None,
+    continuous: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A slope. Can be repeated.")
+    ] = None,
+    random: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A random intercept, or a:b. Can be repeated."),
+    ] = None,
+    family: Annotated[
+        Literal["lognormal", "gamma"], Option(help="The distribution of the positive catch.")
+    ] = "lognormal",
+    areas: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of area and size, for weights.")
+    ] = None,
+    select: Annotated[bool, Option(help="Choose among the terms by AIC, or keep all.")] = True,
+    aic_percent: Annotated[float, Option(help="The least fall in AIC that keeps a term.")] = 0.0,
+    turnover: Annotated[
+        bool, Option(help="Let a random term's mean drift as its members come and go.")
+    ] = True,
+    standard_gear: Annotated[
+        str | None, Option(metavar="NAME", help="Give each gear's fishing power against this one.")
+    ] = None,
+    max_effort: Annotated[
+        list[str] | None,
+        Option(metavar="[GEAR=]NUMBER", help="Greater effort counts as this. Can be repeated."),
+    ] = None,
+    mapping: _Mapping = None,
+) -> None:
+    """A yearly index from fishing records, by a model of occurrence and positive catch.
+
+    Example: echodrop index standardize log.csv --value kg --effort hours --random fisher
+    """
+    given = _given(locals()) | ({"max_effort": _caps(max_effort)} if max_effort else {})
+    from echodrop.api.index import index_standardize
+
+    with progress_bar() as progress:
+        table = index_standardize(**given, progress=progress)
+    _show_records(table.attrs["selection"], "Terms, in the order tried", left=3)
+    names = ["estimate", "se", "cv", "lower", "upper", "relative", "nominal", "n", "n_positive"]
+    _show_columns(table, names, f"{value} per {effort or 'record'}, with 95% limits")
+    if gears := table.attrs.get("fishing_power"):
+        names = ["gear", "factor", "lower", "upper", "occurrence_factor", "positive_factor", "n"]
+        _show_records([{name: row[name] for name in names} for row in gears], "Fishing power")
+    show_notes(table)
+    show(f"The tables and figures are in {out}.")
+
+
 def register(app: typer.Typer) -> None:
     """Add the `index` commands."""
     group = typer.Typer(
@@ -183,6 +257,6 @@ def register(app: typer.Typer) -> None:
         help="Abundance indices from camera drops and fishing samples, and survey plans.\n\n"
         "Example: echodrop index survey samples.csv --strata strata.csv --value maxn",
     )
-    for command in (survey, plan, associate):
+    for command in (survey, plan, associate, standardize):
         group.command()(command)
     app.add_typer(group, name="index")

@@ -74,3 +74,56 @@ def write_length_figure(lengths: pd.DataFrame, path: Path, *, exploited_cm: floa
         figure.supxlabel(f"Length, cm{line}", fontsize=10)
         figure.supylabel("Share of the fish, %", fontsize=10)
         figure.savefig(path)
+
+
+def _normal_plot(axes: Any, residuals: np.ndarray) -> None:
+    from scipy.special import ndtri
+
+    n = len(residuals)
+    # Even steps along the normal scale keep both tails, however many records there are.
+    expected = ndtri((np.arange(n) + 0.5) / n)
+    shown = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 400)))
+    shown = np.minimum(shown, n - 1)
+    axes.axline((0, 0), slope=1, color=MUTED, lw=0.8)
+    axes.plot(expected[shown], np.sort(residuals)[shown], ".", color=SERIES[0], ms=3)
+    axes.set(xlabel="normal quantile", ylabel="residual")
+
+
+def _spread_plot(axes: Any, residuals: pd.Series, by: pd.Series) -> None:
+    """The median and the middle 50% and 90% of the residuals in each level or class."""
+    named = isinstance(by.dtype, pd.CategoricalDtype)
+    classes = min(25, max(len(by) // 40, 1))
+    groups = by.cat.codes if named else (by.rank(method="min") - 1) * classes // len(by)
+    shares = residuals.groupby(groups).quantile([0.05, 0.25, 0.5, 0.75, 0.95]).unstack()
+    x = shares.index.to_numpy() if named else by.groupby(groups).median().to_numpy()
+    for level in (-1.645, 0, 1.645):
+        axes.axhline(level, color=MUTED, lw=0.8, ls=":" if level else "-")
+    axes.vlines(x, shares[0.05], shares[0.95], color=SERIES[0], lw=0.8)
+    axes.vlines(x, shares[0.25], shares[0.75], color=SERIES[0], lw=3 if len(x) < 40 else 2)
+    axes.plot(x, shares[0.5], "o", color=SERIES[1], ms=3.5 if len(x) < 40 else 2.5)
+    if named:
+        names = [name if len(name) < 12 else name[:10] + "…" for name in by.cat.categories]
+        step = -(-len(names) * (max(map(len, names)) + 2) // 48)
+        axes.set_xticks(range(0, len(names), step), names[::step])
+        axes.set_xlim(-0.7, len(names) - 0.3)
+    axes.set(xlabel=str(by.name).strip(), ylabel="residual")
+
+
+def write_residual_figure(parts: dict[str, pd.DataFrame], path: Path) -> None:
+    """For each part of a model, its quantile residuals: as a whole, and against each column."""
+    rows = max(table.shape[1] for table in parts.values())
+    titles = {"occurrence": "Occurrence", "positive": "Positive catch"}
+    with styled_figure(10, 0.7 + 1.9 * rows) as figure:
+        grid = figure.subplots(rows, len(parts), squeeze=False)
+        for column, (name, table) in zip(grid.T, parts.items(), strict=True):
+            column[0].set_title(f"{titles[name]}: {len(table):,} records")
+            _normal_plot(column[0], table["residual"].to_numpy())
+            for axes, by in zip(column[1:], table.columns[1:], strict=True):
+                _spread_plot(axes, table["residual"], table[by])
+        figure.supxlabel(
+            "Quantile residuals: median, middle 50% and middle 90%. Under a good model the "
+            "medians lie near 0, and the thin lines end near the dots.",
+            fontsize=9,
+            color=MUTED,
+        )
+        figure.savefig(path)
