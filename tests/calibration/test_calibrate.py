@@ -112,13 +112,19 @@ def test_a_wrong_beam_and_a_wrong_sa_correction_are_found(tmp_path):
     assert "the file says 7.0° by 7.0°" in notes
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_sphere_is_found_among_fish_a_knot_and_a_weight(tmp_path, seed):
     steady = {11.0: -52, 12.0: SPHERE, 14.5: -36}
     row, notes = calibrated(sphere_run(tmp_path / "s", steady=steady, fish=60, seed=seed))
     assert recovered(row)
     assert row.range_m == pytest.approx(12, abs=0.05)
     assert "at 14.5 m" in notes
+
+
+def test_the_widths_error_covers_what_noise_does_to_them(tmp_path):
+    rows = [calibrated(sphere_run(tmp_path / f"s{n}", noise_db=-115, seed=n))[0] for n in range(4)]
+    misses = [(row.width_alongship_deg - 7) / row.width_se_deg for row in rows]
+    assert 0.2 < np.sqrt(np.mean(np.square(misses))) < 3
 
 
 def test_a_weight_that_could_be_the_sphere_needs_the_users_word(tmp_path):

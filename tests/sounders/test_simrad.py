@@ -20,6 +20,7 @@ from tests.sounders.files import (
     only,
     put,
     said,
+    shift_clock,
     split,
     with_body,
     without,
@@ -309,7 +310,10 @@ def test_a_converted_file_equals_its_raw_file(real, ep, tmp_path, monkeypatch, k
 def conversions(lines, ep, tmp_path_factory):
     """A simulated EK60 file without GPS, with its netCDF and Zarr beside it."""
     raw = tmp_path_factory.mktemp("converted") / "line.raw"
-    write(raw, without(split(lines["ek60"].files[0]), "NME0"))
+    records = without(split(lines["ek60"].files[0]), "NME0")
+    for record in records:
+        shift_clock(record, 0.0012345)  # echopype rounds such times by a few microseconds
+    write(raw, records)
     ep.open_raw(raw, sonar_model="EK60").to_netcdf(raw.with_suffix(".nc"))
     return raw, raw.with_suffix(".nc"), to_zarr(raw.with_suffix(".nc"))
 

@@ -39,6 +39,8 @@ class SphereFit:
     sv_offset_db: float
     ts_offset_se_db: float
     sv_offset_se_db: float
+    width_se_deg: float
+    """The larger of the two widths'."""
     rms_db: float
     echoes: Columns
     """The sphere's, with ``loss_db`` by the shape, and whether each is ``used`` and ``central``."""
@@ -103,18 +105,18 @@ def _levels_db(central: Columns, shape: Shape, beam: Beam) -> Array:
     return 10 * np.log10(np.mean(10 ** (values_db / 10), axis=1))
 
 
-def _errors_db(echoes: Columns, shape: Shape, beam: Beam, *, refit: bool) -> Array:
-    """A jackknife over stretches of time, as neighbouring pings err together."""
+def _errors(echoes: Columns, shape: Shape, beam: Beam, *, refit: bool) -> Array:
+    """Of both levels and both widths: a jackknife over time, as near pings err together."""
     used, central = echoes["used"], echoes["central"]
     block = np.zeros(len(used), int)
     for group in (central, used & ~central):
         block[group] = np.arange(group.sum()) * _BLOCKS // max(group.sum(), 1)
-    levels_db = []
+    estimates = []
     for left_out in range(_BLOCKS):
         rest = block != left_out
         own = _fit_shape(take(echoes, used & rest), shape, beam) if refit else shape
-        levels_db.append(_levels_db(take(echoes, central & rest), own, beam))
-    return np.sqrt((_BLOCKS - 1) * np.var(levels_db, axis=0))
+        estimates.append([*_levels_db(take(echoes, central & rest), own, beam), *own[:2]])
+    return np.sqrt((_BLOCKS - 1) * np.var(estimates, axis=0))
 
 
 def _shape(echoes: Columns, beam: Beam) -> Shape | None:
@@ -150,10 +152,11 @@ def fit_sphere(echoes: Columns, beam: Beam, theory_db: float, *, split_beam: boo
         )
     echoes = echoes | {"loss_db": loss_db, "used": used, "central": used & (loss_db <= core_db)}
     ts_db, sv_db = theory_db - _levels_db(take(echoes, echoes["central"]), shape, beam)
-    ts_se_db, sv_se_db = _errors_db(echoes, shape, beam, refit=fitted is not None)
+    ts_se_db, sv_se_db, *widths_se_deg = _errors(echoes, shape, beam, refit=fitted is not None)
+    errors = ts_se_db, sv_se_db, max(widths_se_deg)
     rms_db = float(np.std((echoes["peak_db"] + loss_db)[used]))
     doubts = _beam_doubts(fitted, beam, split_beam) + _echo_doubts(echoes, core_db, rms_db)
-    return SphereFit(shape, bool(fitted), ts_db, sv_db, ts_se_db, sv_se_db, rms_db, echoes, doubts)
+    return SphereFit(shape, bool(fitted), ts_db, sv_db, *errors, rms_db, echoes, doubts)
 
 
 def _middle(values: Array) -> Array:

@@ -75,7 +75,7 @@ def _coverage(axes: Any, sphere: pd.DataFrame, channel: Any) -> None:
         along_deg, across_deg = channel.width_alongship_deg, channel.width_athwartship_deg
         axes.plot(across_deg / 2 * np.cos(turn), along_deg / 2 * np.sin(turn), color=INK, lw=0.8)
         reach_deg = max(reach_deg, 0.55 * along_deg, 0.55 * across_deg)
-        title = f"Beam {along_deg:.2f}° by {across_deg:.2f}°"
+        title = f"Beam {along_deg:.2f}° by {across_deg:.2f}° ± {channel.width_se_deg:.2f}°"
     span = (-reach_deg, reach_deg)
     axes.set(xlim=span, ylim=span, xlabel="Athwartship (°)", ylabel="Alongship (°)", aspect=1)
     axes.set_title(title)

@@ -156,7 +156,7 @@ def _cnv(path: Path) -> pd.DataFrame:
     if not end or re.search(r"(?m)^# file_type = binary", header):
         raise EchodropError(f"{path} is not a Sea-Bird .cnv text file. Convert the cast to ASCII.")
     columns, count = _cnv_columns(path, header), len(re.findall(r"(?m)^# name \d", header))
-    rows = {}
+    rows: dict[int, list[float]] = {}
     for number, line in enumerate(body.split("\n"), start=header.count("\n") + 1):
         cells = line.split()
         if not cells or (not rows and re.fullmatch(r"[A-Za-z]\w*", cells[0])):

@@ -45,6 +45,8 @@ def _measured(result: Calibrated) -> dict[str, float]:
         "salinity": water.salinity,
         "sound_speed_m_s": result.path.sound_speed_m_s,
     }
+    if fit.beam_fitted:
+        values["width_se_deg"] = fit.width_se_deg
     if basis.gain_db is not None and basis.sa_correction_db is not None:
         # Both act twice, and the gain acts on Sv as well.
         values["new_gain_db"] = basis.gain_db - fit.ts_offset_db / 2

@@ -74,7 +74,7 @@ def sphere_channel(
 ) -> SphereChannel:
     """One channel over all the files. Its basis is that of the first to have its usual setting."""
     pings: Counter[tuple[float, float | None]] = Counter()
-    first = {}
+    first: dict[tuple[float, float | None], tuple[Path, Channel, int]] = {}
     for recording in recordings:
         for channel in (c for c in recording.channels if c.name == name):
             numbers, counts = np.unique(channel.index.pings["setup"], return_counts=True)
