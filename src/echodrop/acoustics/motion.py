@@ -1,14 +1,53 @@
 """Echo lost because the beam turns between transmission and reception."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
-from echodrop.acoustics.coarse import Cells, Ints
-from echodrop.acoustics.windows import Floats, shifted
+from echodrop.acoustics.coarse import Cells, Grid, Ints, Table
+from echodrop.acoustics.prepare_settings import CleaningSettings
+from echodrop.acoustics.windows import Floats, running_mean, running_median, shifted
 from echodrop.physics.pings import PingBlock
 
 _LONGEST_INTERVAL_S = 1.5  # slower pinging cannot follow a boat's roll
 _NEGLIGIBLE_TURN = 0.03  # half beam widths: 0.1%
+_LEVEL_PINGS, _SWING_PINGS = 60, 12
+
+
+class Motion(NamedTuple):
+    """For each ping."""
+
+    turn_per_m: Floats
+    """The angle turned while an echo returns, in half beam widths for each metre of range."""
+    excessive: NDArray[np.bool_]
+    swinging: NDArray[np.bool_]
+    """The beam looks at other water from one ping to the next."""
+
+
+def judge_motion(table: Table, line_m: Floats, grid: Grid, settings: CleaningSettings) -> Motion:
+    """From the sensor's attitude, if there is one, and the seabed's signs of a ``tilted`` beam."""
+    swinging = running_mean(table["tilted"] * 1.0, _SWING_PINGS) > 0.1
+    still = Motion(np.zeros(len(line_m)), np.zeros(len(line_m), bool), swinging)
+    attitude_deg = table["roll_deg"], table["pitch_deg"]
+    if not (np.abs(attitude_deg) > 0).any():
+        return still
+    swing_rad = np.radians(np.hypot(*(np.nan_to_num(a - shifted(a, 1)) for a in attitude_deg)))
+    swinging |= running_mean(swing_rad, _SWING_PINGS) > 0.4 * grid.half_width_rad
+    if not settings.motion:
+        return still
+    s_per_m = 2 / grid.sound_speed_m_s
+    rate_rad_s = turn_rate_rad_s(table["time_ns"], *attitude_deg, 0.7 * line_m * s_per_m)
+    turn_per_m = rate_rad_s * s_per_m / grid.half_width_rad
+    # A tilted beam has not reached the lowest fish when the seabed under the boat answers.
+    # The tilt is taken from the usual attitude, since a sensor need not be mounted level.
+    tilt_deg = np.hypot(*(np.nan_to_num(a - running_median(a, _LEVEL_PINGS)) for a in attitude_deg))
+    hidden_m = np.nan_to_num(table["seabed_m"]) * (1 - np.cos(np.radians(tilt_deg)))
+    excessive = (turn_per_m * line_m > 2 * settings.max_turn_beams) | (
+        (hidden_m > settings.max_hidden_m) & (tilt_deg > np.degrees(2 * grid.half_width_rad))
+    )
+    return Motion(turn_per_m, excessive, swinging)
 
 
 @njit(cache=True)

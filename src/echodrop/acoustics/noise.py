@@ -19,6 +19,7 @@ _BAND = 4  # cells
 _LEAST_SCATTER = 0.2
 _FLAT_OVER = 5.3  # a span of range gain, over which a school's power would fall by 7 dB
 _LOUDEST = 10 ** (-45 / 10)  # at the line; a floor above this is more likely a wall of fish
+_OWN_FLOOR = 1.6
 _NEGLIGIBLE = 10 ** (-80 / 10)
 _TRANSIENT_PINGS, _BACKGROUND_PINGS = 60, 10
 _TALLEST_SCHOOL_M = 15.0
@@ -117,9 +118,10 @@ def judge_noise(
     transient = np.zeros(len(floor), bool)
     if (floor * gain > too_loud).any():
         pings = _TRANSIENT_PINGS
-        raised = floor > np.maximum(
-            jump * running_quantile(floor, pings, pings, 0.3), too_loud / gain
-        )
+        usual = running_quantile(floor, pings, pings, 0.3)
+        # Where fish fill the water, the floor is theirs, and it swings widely.
+        usual *= np.where(usual * gain > _LOUDEST, jump, 1)
+        raised = floor > np.maximum(jump * usual, too_loud / gain)
         # A school can lift the floor, but is not flat in power, and leaves some water clear.
         usual = running_quantile(clearest, pings, pings, 0.3)
         filled = (clearest > np.maximum(jump * usual, too_loud)) & (line_m > _TALLEST_SCHOOL_M)
@@ -129,6 +131,8 @@ def judge_noise(
     steady = np.where(transient, np.nan, floor)
     is_noise = running_mean(np.where(transient, np.nan, flat), _BACKGROUND_PINGS) > 0.5
     background = np.where(is_noise, running_median(steady, _BACKGROUND_PINGS), 0)
+    # A ping that is noisier than the rest, but not enough to be rejected, loses its own noise.
+    background = np.where(is_noise & flat & (floor > _OWN_FLOOR * background), floor, background)
     loud = background * gain > too_loud
     return NoiseLevels(np.where(background * gain < _LOUDEST, background, 0), transient, loud)
 

@@ -16,7 +16,7 @@ from echodrop.acoustics.windows import Floats
 from echodrop.physics.pings import PingBlock
 
 _FAINTEST = 10 ** (-66 / 10)
-_FARTHEST_PINGS = 4
+_FARTHEST_PINGS, _ROLL_PINGS = 4, 16
 _TALL_M = 5.0  # taller than a school that is one or two pings long
 _THIN_PULSES = 2.0
 _THIN_EXTRA_DB = 5.0
@@ -55,7 +55,7 @@ def remove_impulses(
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """Replace spikes by the level of the pings around them.
 
-    `table` has ``cells``, ``along_mm`` and ``usable``, with the block's pings at `rows`.
+    `table` has ``cells``, ``along_mm``, ``usable`` and ``swinging``, with the block's pings at `rows`.
     Returns the sa [m2/m2] taken from each ping, and whether it had a spike.
     """
     cells, (first, stop) = table["cells"], water
@@ -137,7 +137,7 @@ def _could_be_fish(
     small_school = twin & (own < _DENSEST_SCHOOL * (spikes.stop - spikes.first))
     excess_db -= np.where(height_m < _TALL_M, np.where(small_school, np.inf, fading_db), 0)
 
-    fish = excess_db < settings.impulse_db
+    fish = (excess_db < settings.impulse_db) | _recurs(table, spikes, own)
     doubt = np.flatnonzero(~fish & (height_m < _TALL_M))
     thickness_m, peak, steady = _shapes(block, offset, Spikes(*(c[doubt] for c in spikes)), grid)
     thin = thickness_m < _THIN_PULSES * grid.pulse_m
@@ -145,6 +145,19 @@ def _could_be_fish(
     like_fish = alone & steady & (peak < _STRONGEST_FISH)
     fish[doubt] = thin & (like_fish | (excess_db[doubt] < settings.impulse_db + _THIN_EXTRA_DB))
     return fish
+
+
+def _recurs(table: Table, spikes: Spikes, own: Floats) -> NDArray[np.bool_]:
+    """Whether the spike is a school that a swinging beam meets again and again."""
+    recurs = table["swinging"][spikes.row] & (own < _DENSEST_SCHOOL * (spikes.stop - spikes.first))
+    if recurs.any():
+        row, first, stop, _ = (column[recurs] for column in spikes)
+        offsets = np.arange(-_ROLL_PINGS, _ROLL_PINGS + 1)
+        rows = np.clip(row[:, None] + offsets, 0, len(table["cells"]) - 1)
+        sums = np.zeros(rows.shape)
+        _sum_beside(table["cells"], rows, first, stop, sums)
+        recurs[recurs] = ((6 * sums > own[recurs, None]) & (rows != row[:, None])).sum(axis=1) >= 2
+    return recurs
 
 
 def _levels(cells: Cells, spikes: Spikes) -> tuple[Floats, Floats]:

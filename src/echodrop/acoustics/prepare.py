@@ -24,7 +24,7 @@ from echodrop.acoustics.coarse import (
     with_neighbours,
 )
 from echodrop.acoustics.edits import Edits
-from echodrop.acoustics.motion import restore_motion, turn_rate_rad_s
+from echodrop.acoustics.motion import judge_motion, restore_motion
 from echodrop.acoustics.noise import clearest_water, judge_noise, measure_floor, subtract_background
 from echodrop.acoustics.noise_impulse import remove_impulses
 from echodrop.acoustics.prepare_lines import draw_lines
@@ -163,15 +163,9 @@ def _judge(table: Table, grid: Grid, settings: CleaningSettings) -> Table:
     water_sa = cell_sums(cells, first, stop)[0] * grid.cell_m
     attenuated = find_attenuated(table["seabed_db"], table["tail_db"], water_db, water_sa, settings)
 
-    turn_per_m = np.zeros(len(cells))
-    if settings.motion and (np.abs([table["roll_deg"], table["pitch_deg"]]) > 0).any():
-        s_per_m = 2 / grid.sound_speed_m_s
-        attitude = table["time_ns"], table["roll_deg"], table["pitch_deg"]
-        turn_per_m = (
-            turn_rate_rad_s(*attitude, 0.7 * line_m * s_per_m) * s_per_m / grid.half_width_rad
-        )
+    motion = judge_motion(table, line_m, grid, settings)
     marks = {
-        Flag.EXCESS_MOTION: turn_per_m * line_m > 2 * settings.max_turn_beams,
+        Flag.EXCESS_MOTION: motion.excessive,
         Flag.ATTENUATED: attenuated & settings.attenuation,
         Flag.TRANSIENT: noise.transient & settings.transient,
         Flag.NOISY: noise.loud,
@@ -181,7 +175,8 @@ def _judge(table: Table, grid: Grid, settings: CleaningSettings) -> Table:
         "flags": flags,
         "usable": (flags & _MISSING == 0) & ~attenuated,
         "background": noise.background,
-        "turn_per_m": turn_per_m,
+        "turn_per_m": motion.turn_per_m,
+        "swinging": motion.swinging,
     }
 
 

@@ -1,41 +1,22 @@
 """From the seabed's echo and the analyst's word to each ping's lines."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from echodrop.acoustics.coarse import Grid, Table, cell_sums
 from echodrop.acoustics.edits import Edits
 from echodrop.acoustics.exclusion import bridge, seabed_line, surface_line
 from echodrop.acoustics.prepare_settings import PrepareSettings
 from echodrop.acoustics.prepared import Flag
-from echodrop.acoustics.seabed_edge import Rise, read_rise
+from echodrop.acoustics.seabed_edge import read_rise
+from echodrop.acoustics.seabed_mend import SCHOOL, level_under_roll, mend_strays
 from echodrop.acoustics.seabed_track import ABSENT, LOST
 from echodrop.acoustics.windows import decibels, running_median, shifted
 
 _BRIDGED_PINGS = 100
 _DOUBTFUL_COST = 6.0
-_SCHOOL = 10 ** (-38 / 10)
-_FISH_LIKE = 10 ** (-22 / 10)
 _FAINT_RISE = 30.0
 _AGREEMENT_M = 0.5
 _NOTABLE_RISE_M = 0.25
-
-
-def _mend(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArray[np.bool_]]:
-    """Move a pick that strays from its neighbours' back to them, if the ping has an echo there.
-
-    A pick is late when the boat rolls, and early when fish outshine a seabed that has faded.
-    """
-    usual_m = running_median(rise.edge_m, 6)
-    late_m, allowed_m = rise.edge_m - usual_m, 0.6 + rise.spread_m
-    cell = grid.cell_at(usual_m)
-    there = cell_sums(table["cells"], cell, cell + 2)[1] / table["level"]
-    before = cell_sums(table["cells"], cell - 2, cell - 1)[1] / table["level"]
-    late = (late_m > allowed_m) & (there > np.clip(10 * before, 1e-3, 0.25))
-    school = running_median(before * table["level"], 6) > _SCHOOL
-    early = (late_m < -allowed_m) & (there > 0.03) & ((table["level"] < _FISH_LIKE) | school)
-    shift_m = np.where(late | early, late_m, 0)
-    return Rise(rise.edge_m - shift_m, rise.seabed_m - shift_m, rise.spread_m), late | early
 
 
 def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits) -> Table:
@@ -43,13 +24,14 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
     cells, end_m, exclusion_m = table["cells"], table["end_m"], settings.seabed.exclusion_m
     rise = read_rise(table["rungs_m"], cells, grid)
     lost = table["state"] == LOST
-    rise, mended = _mend(rise, table, grid)
+    rise, tilted = level_under_roll(rise, table, grid)
+    rise, mended = mend_strays(rise, table, grid)
     line_m = bridge(seabed_line(table, rise, grid, settings.seabed), lost, _BRIDGED_PINGS)
     seabed_m, edge_m = (bridge(at_m, lost, _BRIDGED_PINGS) for at_m in (rise.seabed_m, rise.edge_m))
 
     last, top = grid.cell_at(line_m), grid.cell_at(edge_m - 0.5)
     above = cell_sums(cells, last - 2, last)[0] / 2
-    school = above > _SCHOOL
+    school = above > SCHOOL
     tail = grid.cell_at(seabed_m + 1.5 * grid.pulse_m + 0.5 + np.nan_to_num(rise.spread_m)) + 1
     strongest = cell_sums(cells, top, tail)[1]
     whole = grid.cell_at(line_m + exclusion_m - 0.5), grid.cell_at(1.1 * seabed_m + 3)
@@ -67,13 +49,15 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
     edited, drawn_m = edits.seabed(table["time_ns"])
     # Where the analyst's seabed is ours, what we know of its side lobes still holds.
     height_m = np.where(np.abs(drawn_m - seabed_m) < _AGREEMENT_M, seabed_m - line_m, exclusion_m)
+    # The analyst's word stands, but a line beneath the echo that we see lets that echo in.
+    beneath = np.isfinite(seabed_m) & ~(drawn_m < seabed_m + _AGREEMENT_M)
     seabed_m = np.where(edited, drawn_m, seabed_m)
     line_m = np.fmin(np.where(edited, drawn_m - height_m, line_m), end_m)
 
     surface_m = surface_line(cells, grid, settings)
     marks = {
         Flag.NO_SEABED: np.isnan(seabed_m),
-        Flag.SEABED_DOUBTFUL: doubtful & ~edited,
+        Flag.SEABED_DOUBTFUL: np.where(edited, beneath, doubtful),
         Flag.SEABED_EDITED: edited,
         Flag.LINE_RAISED: seabed_m - line_m > exclusion_m + _NOTABLE_RISE_M,
         Flag.SCHOOL_ON_SEABED: school & (table["state"] != ABSENT) & ~edited,
@@ -87,5 +71,6 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
         "line_m": line_m,
         "seabed_db": seabed_db,
         "tail_db": tail_db,
+        "tilted": tilted,
         "flags": sum(mask * np.uint16(flag) for flag, mask in marks.items()),
     }

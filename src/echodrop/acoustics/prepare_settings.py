@@ -28,6 +28,12 @@ class CleaningSettings(_Table):
     max_turn_beams: float = Field(
         1.0, gt=0, le=1.5, description="Reject a ping whose beam turns by more beam widths."
     )
+    max_hidden_m: float = Field(
+        1.0,
+        gt=0,
+        description="Reject a ping tilted so far, and by over a beam width, that the seabed's echo "
+        "hides more than this height of water.",
+    )
     attenuation: bool = Field(True, description="Reject pings weakened by bubbles.")
     attenuation_db: float = Field(
         4.0, gt=0, le=60, description="The least loss of seabed echo that rejects a ping."
