@@ -39,6 +39,40 @@ def test_in_situ_b20_finds_the_truth_through_plankton(result, khz, b20_db):
     assert found.fish == pytest.approx(1500, abs=30) and found.note.kind == "assumption"
 
 
+@pytest.mark.parametrize("steady", [False, True])
+def test_fish_that_fade_under_the_minimum_length_do_not_raise_the_in_situ_b20(result, steady):
+    lengths = population(40_000)
+    even = pd.DataFrame({"ts_db": -68 + 20 * np.log10(lengths), "weight_per_m": 0.3, "echoes": 1})
+    fading = tracks(lengths, -68, -70, pings=1)
+    found = in_situ_b20(even if steady else fading, result, frequency_khz=38, threshold_db=-70)
+    assert (fading["ts_db"] < -48).mean() > 0.07  # leaving these out would add 0.35 dB
+    assert found.b20_db == pytest.approx(-68, abs=0.12)
+
+
+def test_small_fish_that_pass_for_long_ones_are_a_warning(result):
+    def loss(length_cm):
+        fish = tracks(length_cm, -70, -60)
+        return counting_loss(fish, result, resolve_b20(-70, 201), threshold_db=-60), fish
+
+    (clean, long), (mixed, both) = (
+        loss(np.append(population(2000), [7.0] * n)) for n in (0, 10**4)
+    )
+    passed = 1 - (long["ts_db"] >= -50).sum() / (both["ts_db"] >= -50).sum()
+    assert clean.strangers < 0.01 and clean.note.kind == "assumption"
+    assert mixed.strangers == pytest.approx(passed, abs=0.02) and passed > 0.1
+    assert mixed.note.kind == "warning" and "raise minimum_length_cm" in mixed.note.text
+
+
+def test_echoes_hidden_by_plankton_are_foreseen_from_the_faint_ones(result):
+    echoes, level = np.random.default_rng(0).exponential(1e-4, 50_000), 2e-5
+    seen = echoes[echoes > level]
+    fish = pd.DataFrame({"ts_db": 10 * np.log10(seen), "faint_share": seen < 4 * level})
+    fish = fish.assign(weight_per_m=1.0, echoes=1)
+    loss = counting_loss(fish, result, resolve_b20(-70, 201), threshold_db=-60)
+    assert loss.masked == pytest.approx(np.mean(echoes <= level), abs=0.005)
+    assert loss.note.kind == "warning" and "clearer water" in loss.note.text
+
+
 def test_in_situ_b20_weights_tracks_as_the_count_does(result):
     ts_db = np.repeat([-40.0, -34.0], [40, 120])
     fish = pd.DataFrame({"ts_db": ts_db, "weight_per_m": np.repeat([3, 1], [40, 120]), "echoes": 3})

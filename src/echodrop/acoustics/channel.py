@@ -35,6 +35,7 @@ ECHO_COLUMNS: dict[str, type] = {
     "athwartship_deg": np.float32,
     "area_m2": np.float32,
     "around_m2": np.float32,
+    "faint": np.bool_,
 }
 
 _MOST_RUNS = 300_000

@@ -108,5 +108,6 @@ def fish_table(echoes: Columns, pings: Columns, settings: SingleSettings) -> tup
         "weight_per_m": total(track, pings["distance_m"][ping] / echoes["area_m2"], count),
         "sawada_index": sawada.astype(np.float32),
         "crowded": crowded,
+        "faint_share": (total(track, echoes["faint"], count) / seen).astype(np.float32),
     }
     return fish, crowded_pings

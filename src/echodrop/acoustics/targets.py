@@ -19,6 +19,7 @@ _PEAK_COLUMNS: dict[str, type] = {
     "alongship_deg": np.float64,
     "athwartship_deg": np.float64,
     "around": np.float64,
+    "faint": np.bool_,
 }
 
 _AROUND_PULSES = 8
@@ -57,14 +58,16 @@ def single_targets(
         In order of ping and range: ``ping`` (row of the block), ``sample`` (the envelope's
         centre), ``range_m``, ``ts_db`` (compensated) and ``ts_uncompensated_db`` [dB re 1 m2],
         ``alongship_deg``, ``athwartship_deg``, ``pulse_lengths``, ``area_m2`` (the beam's
-        cross-section within the compensation limit) and ``around_m2`` (the mean uncompensated
-        cross-section of the water around the echo).
+        cross-section within the compensation limit), ``around_m2`` (the mean uncompensated
+        cross-section of the water around the echo) and ``faint`` (it stands clear of that water
+        with less than 6 dB to spare).
     """
     settings = settings or SingleSettings()
     peaks = _peaks(block, settings, first, stop)
     if noise_power is not None:
         # The median of noise is ln 2 times its mean.
         least = (math.log(2) * 10 ** (settings.min_contrast_db / 10) - 1) * noise_power
+        peaks["faint"] |= peaks["power"] < 4 * least[peaks["ping"]]
         peaks = take(peaks, peaks["power"] >= least[peaks["ping"]])
     loss_db = beam_loss_db(peaks["alongship_deg"], peaks["athwartship_deg"], block.beam)
     inside = np.flatnonzero(loss_db <= settings.max_compensation_db)
@@ -160,9 +163,9 @@ def scan_peaks(
     """List the peaks above `floor` that have the shape of one echo and stand clear.
 
     `bounds` has each ping's first sample, end, and number of samples recorded. A row is: ping,
-    centre, peak power, length in pulses, the envelope's start and end, and mean power around it.
-    `marks` is scratch, a byte for each sample, and `words` is the same memory 8 bytes at a time.
-    Returns the rows filled and the pings done, which is not all of them if `rows` ran short.
+    centre, peak power, length in pulses, the envelope's start and end, mean power around it, and
+    whether it is faint. `marks` is scratch, a byte for each sample, and `words` is the same memory
+    8 bytes at a time. Returns the rows filled and the pings done.
     """
     stride, limit = max(int(2 * pulse_samples), 1), int(longest * pulse_samples) + 2
     count = 0
@@ -189,11 +192,12 @@ def scan_peaks(
                 centre, length = (rise + fall) / 2, (fall - rise) / pulse_samples
                 if end == 0 or not (shortest <= length <= longest and first <= centre + 0.5 < stop):
                     continue
-                around = _around(samples, first, start, end, stop, level, pulse_samples)
+                around, faint = _around(samples, first, start, end, stop, level, pulse_samples)
                 if around >= 0:
                     rows[count, 0], rows[count, 1] = ping, centre
                     rows[count, 2], rows[count, 3] = _peak(samples, at), length
                     rows[count, 4], rows[count, 5], rows[count, 6] = start, end, around
+                    rows[count, 7] = faint
                     count += 1
     return count, len(power)
 
@@ -220,19 +224,24 @@ def _loud_probes(samples: Array, at: int, low: int, high: int, stride: int, leve
 @inner_sum
 def _around(
     samples: Array, first: int, start: int, end: int, stop: int, level: float, pulse_samples: float
-) -> float:
-    """The mean power beside an echo, past its skirts; -1 if the median there exceeds the level."""
+) -> tuple[float, bool]:
+    """The mean power beside an echo, past its skirts; -1 if the median there exceeds the level.
+
+    Also whether that median is within 6 dB of the level.
+    """
     reach, skirt = int(_AROUND_PULSES * pulse_samples) + 2, int(pulse_samples / 2) + 1
     top, bottom = min(max(start - reach, first), start), max(min(end + reach, stop), end)
-    loud, echo = 0, 0.0
+    loud, near, echo, quarter = 0, 0, 0.0, np.float32(level / 4)
     for at in range(np.uint64(top), np.uint64(start)):
         loud += samples[at] > level
+        near += samples[at] > quarter
         echo += samples[at] * (np.int64(at) < start - skirt)
     for at in range(np.uint64(end), np.uint64(bottom)):
         loud += samples[at] > level
+        near += samples[at] > quarter
         echo += samples[at] * (np.int64(at) >= end + skirt)
     others = start - top + bottom - end
-    return -1.0 if 2 * loud > others else echo / max(others - 2 * skirt, reach)
+    return -1.0 if 2 * loud > others else echo / max(others - 2 * skirt, reach), 2 * near > others
 
 
 @inner

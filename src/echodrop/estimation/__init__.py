@@ -4,6 +4,7 @@ from echodrop.estimation.alternatives import compare_b20
 from echodrop.estimation.b20 import B20, B20Spec, minimum_ts_db, published_b20, resolve_b20
 from echodrop.estimation.data import COMPONENTS, PassData
 from echodrop.estimation.intervals import Uncertainty, uncertainty
+from echodrop.estimation.losses import Loss, counting_loss
 from echodrop.estimation.passes import PassEstimate, estimate_pass
 from echodrop.estimation.settings import EstimationSettings, UncertaintySettings
 from echodrop.estimation.stratified import (
@@ -13,7 +14,7 @@ from echodrop.estimation.stratified import (
     stratum_mean,
     stratum_ratio,
 )
-from echodrop.estimation.tracks import InSitu, Loss, counting_loss, in_situ_b20
+from echodrop.estimation.tracks import InSitu, in_situ_b20
 from echodrop.estimation.zones import abundance
 
 __all__ = [
