@@ -1,20 +1,63 @@
-"""A small seeded case of the accuracy study, and the masks on real recordings."""
+"""From raw files: a small seeded case of the accuracy study, cut files, and real recordings."""
 
+import shutil
+
+import numpy as np
+import pandas as pd
 import pytest
 
+import echodrop
 from echodrop.acoustics import AcousticSettings, join
-from echodrop.simulation import Scene, Sounder, Track
-from tests.benchmarks.accuracy import LIMITS, errors, parts, trial
+from echodrop.simulation import Scene, Sounder, simulate_line
+from tests.benchmarks.accuracy import B20_LIMIT_DB, LIMITS, errors, parts, survey_trial
+from tests.sounders.files import is_ping, split
+
+pytestmark = pytest.mark.filterwarnings("ignore::echodrop.EchodropWarning")
+REEF = Scene(length_m=200, depth_m=20, schools_per_km=25, singles_per_m2=0.08)
 
 
-@pytest.mark.parametrize(("kind", "depth_m", "spacing_m"), [("ek60", 50, 0.7), ("dt4", 25, 1.0)])
-def test_simulated_files_give_their_truth(tmp_path, kind, depth_m, spacing_m):
-    scene = Scene(length_m=4000, depth_m=depth_m, schools_per_km=6, singles_per_m2=0.03)
-    setup = (tmp_path, scene, Sounder(format=kind), Track(ping_spacing_m=spacing_m))
-    found = errors([trial(*setup, seed) for seed in range(3)])
-    for name, limit in LIMITS.items():
-        assert abs(found[name]) < limit, name
-    assert max(abs(found["b20_low_db"]), abs(found["b20_high_db"])) < 0.5
+def test_a_simulated_survey_by_two_boats_gives_its_truth(tmp_path):
+    design = {"depth_m": 30, "ping_spacing_m": 0.8, "transects": 4, "transect_length_m": 800}
+    found = errors(pd.DataFrame(survey_trial(tmp_path, 0, format="ek60", boats=2, **design)))
+    for name, (error, _) in found.items():
+        assert abs(error) < LIMITS.get(name, B20_LIMIT_DB), name
+
+
+def processed(files):
+    settings = AcousticSettings()
+    return join(parts(files, settings), settings, integrate_khz=38)
+
+
+@pytest.mark.parametrize("kind", ["ek60", "dt4"])
+def test_raw_files_cut_by_time_and_channel_and_copied_give_the_uncut_result(tmp_path, kind):
+    setup = (REEF, Sounder(format=kind))
+    whole = processed(simulate_line(tmp_path / "whole", *setup).files)
+    files = simulate_line(tmp_path / "cut", *setup, files=5, file_per_channel=True).files
+    copy = shutil.copy(files[2], tmp_path / f"copy{files[2].suffix}")
+    result = processed([copy, *files[::-1]])
+    file = result.pings.file.cat.codes.to_numpy()
+    assert result.extents.groupby("school").ping.agg(lambda p: len(set(file[p])) > 1).any()
+    assert len(whole.fish) > 15
+    for name in ("pings", "schools", "fish"):
+        ours, theirs = (getattr(r, name).drop(columns="file") for r in (result, whole))
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4)
+
+
+def test_a_raw_file_whose_pulse_and_range_change_and_one_of_a_single_ping(tmp_path):
+    sounders = Sounder(format="ek60"), Sounder(format="ek60", pulse_length_s=512e-6, max_range_m=40)
+    lines = [simulate_line(tmp_path / str(n), REEF, s, files=2) for n, s in enumerate(sounders)]
+    early, late = lines[0].files[0], lines[1].files[1]
+    records = split(early)
+    (tmp_path / "both.raw").write_bytes(b"".join(records + split(late)[1:]))
+    first = next(at for at, record in enumerate(records) if is_ping(record))
+    (tmp_path / "one.raw").write_bytes(b"".join(records[: first + 1]))
+    both, one, steady = (
+        echodrop.process(files, out=tmp_path / f"out{n}", workers=1)
+        for n, files in enumerate([[tmp_path / "both.raw"], [tmp_path / "one.raw"], lines[0].files])
+    )
+    assert (one.sizes["ping"], both.sizes["ping"]) == (1, 800)
+    np.testing.assert_array_equal(both.time, steady.time)
+    assert float(both.nasc_above.sum() / steady.nasc_above.sum()) == pytest.approx(1, abs=0.05)
 
 
 def real_result(real, name):

@@ -100,7 +100,9 @@ def plain_peaks(power, floor, first, stop):
         centre, length = (rise + fall) / 2, (fall - rise) / 4
         clear = np.mean(around > peak / 20) <= 0.5
         if clear and 0.45 <= length <= 1.8 and first <= centre + 0.5 < stop:
-            yield centre, length, start, last + 1
+            past = np.r_[power[max(start - 34, first) : start - 3], power[last + 1 : stop][3:34]]
+            mean = past.sum() / max(len(around) - 6, 34)
+            yield centre, length, start, last + 1, mean, np.mean(around > peak / 80) > 0.5
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -115,7 +117,8 @@ def test_peaks_equal_numpy(seed):
         for peak in plain_peaks(power, floor, 27, 320)
     ]
     assert len(expected) > 30
-    np.testing.assert_allclose(rows[:, [0, 1, 3, 4, 5]], expected, rtol=1e-9)
+    np.testing.assert_allclose(rows[:, [0, 1, 3, 4, 5, 6, 7]], expected, rtol=1e-9)
+    assert 0 < rows[:, 7].mean() < 1
 
 
 def test_mean_angles_equal_numpy():

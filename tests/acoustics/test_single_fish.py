@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 from echodrop.acoustics import AcousticSettings, single_targets, trace_weight_per_m
-from echodrop.acoustics.counting import counted_solid_angle_sr
+from echodrop.acoustics.counting import beam_loss_db, counted_solid_angle_sr
 from echodrop.physics.pings import Beam
 from tests.acoustics.water import Sounder, densities, joined, loose_fish, part, record
 
@@ -50,6 +51,14 @@ def test_a_single_beam_channel_gives_no_fish_and_says_so():
     result = joined(part(replace(seen((10, 0, 30, -40)), angles=None)))
     assert result.fish.empty
     assert not result.pings.split_beam.any()
+
+
+def test_a_fish_is_above_the_line_if_the_front_of_its_echo_is():
+    sounder = replace(QUIET, shape="square", samples_a_pulse=12, length_m=40)
+    # Here an echo is centred on its fish, and the seabed's begins at 45 m.
+    result = joined(part(seen((10, 0, 44.05, -40), (30, 0, 44.3, -40), sounder=sounder)))
+    assert result.pings.line_range_m.median() == pytest.approx(44, abs=0.05)
+    assert result.fish.ping.tolist() == [25]
 
 
 def test_one_fish_is_one_track_with_the_weight_of_its_chord():
@@ -112,6 +121,14 @@ def test_sawadas_index_is_the_number_of_fish_in_the_sampled_volume():
     assert result.pings.crowded[deep.ping[deep.crowded]].all()
     assert any("Sawada" in note.text for note in result.notes)
     assert "fish in water too crowded to count" in set(result.review.reason)
+
+
+def test_beam_compensation_matches_echoviews_lake_targets(real):
+    table = pd.read_csv(real / "echoview/cherry.2013.10.29.target.csv", skipinitialspace=True)
+    beam = Beam(200, 6.4e-5, 1460, 0, 7.0, 7.0, 0.0085, "lobe")
+    loss_db = beam_loss_db(table.Angle_minor_axis, table.Angle_major_axis, beam)
+    assert len(table) > 4000 and loss_db.max() > 3.9  # the export's limit was 4 dB
+    np.testing.assert_allclose(table.TS_uncomp + loss_db, table.TS_comp, atol=0.001)
 
 
 def test_the_counted_solid_angle_of_a_paraboloid_is_an_ellipse():
