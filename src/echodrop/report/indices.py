@@ -122,7 +122,7 @@ def write_residual_figure(parts: dict[str, pd.DataFrame], path: Path) -> None:
                 _spread_plot(axes, table["residual"], table[by])
         figure.supxlabel(
             "Quantile residuals: median, middle 50% and middle 90%. Under a good model the "
-            "medians lie near 0, and the thin lines end near the dots.",
+            "medians lie near 0, and the thin lines end near the dotted ones.",
             fontsize=9,
             color=MUTED,
         )
