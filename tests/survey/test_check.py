@@ -7,6 +7,7 @@ import echodrop
 from echodrop import EchodropError
 from echodrop.survey import outline
 from echodrop.survey.checks.slips import is_slip, slip_pairs
+from tests.survey.exported import exported_survey
 from tests.survey.folders import SAMPLE, Folder, said
 
 
@@ -181,3 +182,22 @@ def test_real_species_are_not_taken_for_slips(real):
     names = set(table["genus"] + " " + table["species"])
     assert len(names) > 50
     assert list(slip_pairs(names)) == []
+
+
+def test_a_map_gives_the_strata_the_same_units():
+    tabled, mapped = (echodrop.check(SAMPLE / f"survey{end}.toml") for end in ("", "_mapped"))
+    keys = ["pass", "region", "habitat", "transects", "down_drops"]
+    assert sorted(mapped[keys].values.tolist()) == sorted(tabled[keys].values.tolist())
+    assert said(mapped, "warning") == said(tabled, "warning")
+
+
+def test_exports_are_checked_as_raw_files_are(tmp_path):
+    small = {"transect_length_m": 60, "ping_spacing_m": 2, "depth_m": 12}
+    survey = exported_survey(tmp_path / "survey", transects=4, **small)
+    assert echodrop.check(survey.toml)["transects"].tolist() == [2, 2, 2, 2, 2, 2, 0, 0]
+    log = survey.table("transects.csv")
+    survey.save("transects.csv", log.replace(r"T15:(.*)Z", r" 08:\1", regex=True))
+    survey.replace("drops.csv", ",-124.", ",124.")
+    found = errors(survey)
+    assert 'time_zone = "UTC-7"' in found
+    assert "longitude has the wrong sign" in found

@@ -46,6 +46,14 @@ def times(pattern, hours=0):
     )
 
 
+def thousands(mark):
+    return each(["area_m2"], lambda cells: cells.map(lambda a: f"{int(a):_}".replace("_", mark)))
+
+
+def local_header(table):
+    return table.replace("Z$", "", regex=True).rename(columns={"time": "Time (local)"})
+
+
 def day_numbers(cells):
     return (pd.to_datetime(cells) - pd.Timestamp("1899-12-30", tz="UTC")) / pd.Timedelta(days=1)
 
@@ -96,8 +104,8 @@ FORMS = {
     "more columns": lambda t: t.assign(**{"": "", "Notes": "calm, fog"}).iloc[:, ::-1],
     "loud headers": lambda t: t.rename(columns=lambda name: f" {name.upper().replace('_', ' ')} "),
     "loud names": each(NAMES, lambda c: c.mask(c.index == len(c) - 1, "  " + c.str.upper() + " ")),
-    "thousands by commas": each(["area_m2"], lambda c: c.map(lambda a: f"{int(a):,}")),
-    "thousands by points": each(["area_m2"], lambda c: c.map(lambda a: f"{int(a):_}".replace("_", "."))),
+    "thousands by commas": thousands(","),
+    "thousands by points": thousands("."),
     "US dates": times("%m/%d/%Y %I:%M:%S %p"),
     "European dates": times("%d.%m.%y %H:%M:%S"),
     "named months": times("%d-%b-%Y %H:%M:%S"),
@@ -146,7 +154,7 @@ def test_each_form_of_each_table_reads_the_same(form, tmp_path):
     ("name", "form", "setting"),
     [
         ("transects", lambda t: times("%d/%m/%Y %H:%M:%S")(t[:10]), "date_order"),
-        ("drops", lambda t: t.replace("Z$", "", regex=True).rename(columns={"time": "Time (local)"}), "time_zone"),
+        ("drops", local_header, "time_zone"),
         ("lengths", units(length_cm=("Length", 0.1)), "units"),
         ("strata", lambda t: text(t.assign(area_m2="800,000"), sep=";"), "decimal"),
     ],

@@ -78,11 +78,26 @@ def test_a_true_log_passes_and_a_turn_in_it_is_a_warning(check):
 
 def test_crooked_transects_are_not_refused_for_fitting_a_transit(check):
     helm = Helm()
-    for _ in range(4):
+    for _ in range(10):
         start_s = helm.go(0, 150)[0]
         helm.lines.append((start_s, helm.go(120, 150)[1]))
     helm.go(90, 20_000)
-    assert check(helm.log(), helm.outline())["transects"].sum() == 4
+    assert "do not fit" not in said(check(helm.log(), helm.outline()), "warning")
+
+
+def test_a_watch_that_is_minutes_out_is_a_warning(check):
+    assert "about 6 min earlier, 40 of 40" in said(check(HELM.log(0.1)), "warning")
+
+
+def test_a_pass_that_misses_every_ping_stays_a_gap(check):
+    other = Helm(1, START_S + 30 * 86_400).ladder(5)
+    ours, theirs = HELM.outline(), other.outline()
+    both = replace(
+        ours, channels=ours.channels + theirs.channels, track=np.vstack([ours.track, theirs.track])
+    )
+    result = check(pd.concat([HELM.log(), other.log(-7).assign(**{"pass": "2"})]), both)
+    assert "no pings at 38 kHz on T1 (row 42)" in said(result, "gap")
+    assert "7 h later, 5 of 5" in said(result, "warning")
 
 
 def test_drops_in_another_zone_are_a_warning(check):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from echodrop.errors import EchodropError, Note
 from echodrop.physics.navigation import positions_at
-from echodrop.sounders import Channel, Recording, open_recording
+from echodrop.sounders import Recording, open_recording
 from echodrop.survey.batch import Machine, stamp_if_any
 from echodrop.survey.cache import is_settled, key_of, program_digest
 from echodrop.survey.workers import default_workers, run_tasks
@@ -74,7 +74,7 @@ def _restored(path: Path, record: dict[str, Any]) -> Outline:
         return Outline(path, failure=record["failure"].replace(str(path.absolute()), str(path)))
     return Outline(
         path,
-        [ChannelOutline(*own[:3], np.array(own[3])) for own in record["channels"]],  # type: ignore[call-arg]
+        [ChannelOutline(n, khz, split, np.array(s)) for n, khz, split, s in record["channels"]],
         np.array(record["track"], float).reshape(-1, 3),
         record["clock_ahead_of_gps_s"],
         [Note(*note) for note in record["notes"]],
@@ -100,7 +100,12 @@ def _record(recording: Recording) -> dict[str, Any]:
     notes = [note for note in recording.notes if "clock_offset_s" not in note.text]
     return {
         "channels": [
-            [one.name, float(one.frequency_khz), bool(one.split_beam), _spells(one).tolist()]
+            [
+                one.name,
+                float(one.frequency_khz),
+                bool(one.split_beam),
+                spells_of(one.time_ns).tolist(),
+            ]
             for one in channels
         ],
         "track": _track(recording).tolist(),
@@ -109,9 +114,9 @@ def _record(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _spells(channel: Channel) -> Floats:
+def spells_of(time_ns: NDArray[np.int64]) -> Floats:
     """Each ping stands for the usual interval after it, so that even a lone one takes time."""
-    time_s = channel.time_ns / 1e9
+    time_s = time_ns / 1e9
     steps_s = np.diff(time_s)
     usual_s = float(np.median(steps_s)) if len(steps_s) else 1.0
     last = np.flatnonzero(steps_s > max(10 * usual_s, _BREAK_S))
@@ -119,11 +124,16 @@ def _spells(channel: Channel) -> Floats:
     return np.column_stack([time_s[np.append(0, last + 1)], ends_s])
 
 
+def thinned(time_ns: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Of rising times, one every few seconds, and the last before each break."""
+    slot = time_ns // int(TRACK_STEP_S * 1e9)
+    last = np.diff(time_ns, append=time_ns[-1] + 10**12) > _BREAK_S * 1e9
+    return (np.diff(slot, prepend=slot[0] - 1) > 0) | last
+
+
 def _track(recording: Recording) -> Floats:
     time_ns = np.unique(np.concatenate([channel.time_ns for channel in recording.channels]))
-    slot = time_ns // int(TRACK_STEP_S * 1e9)
-    kept = np.diff(slot, prepend=slot[0] - 1) > 0
-    kept |= np.diff(time_ns, append=time_ns[-1] + 10**12) > _BREAK_S * 1e9
-    latitude, longitude = positions_at(recording.fixes, time_ns[kept])
-    points = np.column_stack([time_ns[kept] / 1e9, latitude.round(6), longitude.round(6)])
+    time_ns = time_ns[thinned(time_ns)]
+    latitude, longitude = positions_at(recording.fixes, time_ns)
+    points = np.column_stack([time_ns / 1e9, latitude.round(6), longitude.round(6)])
     return points[np.isfinite(latitude)]

@@ -42,8 +42,11 @@ def _check(project: Project, machine: Machine, found: Findings, pass_: str | Non
     # A copy, so that tables with rows missing never reach a run. It shares the list of problems.
     seen = replace(project, notes=[], inputs=[])
     salvage(seen)
-    fleet = boats.outline_boats(seen, machine, found)
-    boats.check_channels(seen, fleet, found)
+    if project.file.echoview:
+        fleet = boats.exported_boat(seen, found)
+    else:
+        fleet = boats.outline_boats(seen, machine, found)
+        boats.check_channels(seen, fleet, found)
     timed = timing.check_times(seen, fleet, found, whole=whole)
     places.check_drops(seen, fleet, found, on_transects=timed and whole)
     slips.check_names(seen, found)

@@ -11,9 +11,11 @@ from echodrop.sounders import same_frequency
 from echodrop.survey.batch import Machine
 from echodrop.survey.checks.findings import Boat, Findings
 from echodrop.survey.course import Course, Spells, seconds
-from echodrop.survey.outline import ChannelOutline, Outline, outline_files
-from echodrop.survey.platforms import Platform
+from echodrop.survey.exports.load import load_exports
+from echodrop.survey.outline import ChannelOutline, Outline, outline_files, spells_of, thinned
+from echodrop.survey.platforms import Platform, load_platform
 from echodrop.survey.project import Project
+from echodrop.survey.sounder_settings import PlatformKeys
 
 _CLOCK_ERROR_S = 30.0
 _MOST_FILES = 20
@@ -40,6 +42,22 @@ def outline_boats(project: Project, machine: Machine, found: Findings) -> list[B
             course = Course.of(own, platform.keys.clock_offset_s)
             fleet.append(Boat(platform, own, course, _rows(project, platform, own)))
     return fleet
+
+
+def exported_boat(project: Project, found: Findings) -> list[Boat]:
+    """Echoview's exports as one boat, whose pings are those of the cells."""
+    if (exports := project.attempt(load_exports, project)) is None or exports.pings.empty:
+        return []
+    found.forecasts += exports.notes
+    khz, offset_s = project.file.acoustics.integrate_khz, project.file.acoustics.clock_offset_s
+    time_ns, first = np.unique(exports.pings["time"].to_numpy("datetime64[ns]"), return_index=True)
+    time_ns = time_ns.view(np.int64) - round(offset_s * 1e9)
+    kept = thinned(time_ns)
+    place = exports.pings[["latitude", "longitude"]].iloc[first[kept]].to_numpy(float)
+    track = np.column_stack([time_ns[kept] / 1e9, place])[np.isfinite(place).all(axis=1)]
+    own = [Outline(project.path, [ChannelOutline("", khz, False, spells_of(time_ns))], track)]
+    platform = load_platform("", [], PlatformKeys(clock_offset_s=offset_s), project.folder)
+    return [Boat(platform, own, Course.of(own, offset_s), _rows(project, platform, own))]
 
 
 def _rows(project: Project, platform: Platform, outlines: list[Outline]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from echodrop.errors import EchodropError
 from echodrop.physics.navigation import REST_SPEED_M_S
@@ -24,7 +25,10 @@ HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 # None, then whole hours, a day, half and quarter hours: the first of equals is the likeliest.
 _QUARTERS = sorted([*range(-56, 57), -96, 96], key=lambda q: (q % 2, q % 4, abs(q)))
-SHIFTS_S = np.array(_QUARTERS) * HOUR_S / 4
+ZONE_SHIFTS_S = np.array([q for q in _QUARTERS if not 0 < abs(q) < 4]) * HOUR_S / 4
+# A watch may be out by minutes.
+_MINUTES = sorted([*range(-20, 0), *range(1, 21), -45, -30, 30, 45], key=abs)
+SHIFTS_S = np.append(ZONE_SHIFTS_S, 60.0 * np.array(_MINUTES))
 MOST = 0.8
 """The share of a transect, or of a log's transects, that must fit."""
 _PINGED_SHARE = 0.7
@@ -42,34 +46,49 @@ class Shift(NamedTuple):
     """Other shifts that fit as many."""
 
 
-def fits(course: Course, rows: pd.DataFrame) -> Floats:
-    """For each row and shift, the seconds that it spends on a straight, pinged run: all or none."""
-    fit_s = np.zeros((len(rows), len(SHIFTS_S)), np.float32)
-    start_s, end_s = rows["start_s"].to_numpy(float), rows["end_s"].to_numpy(float)
-    duration_s = end_s - start_s
-    for at, shift_s in enumerate(SHIFTS_S):
-        pinged_s = course.pinging.within_s(start_s + shift_s, end_s + shift_s)
-        run_m, apart_m = course.travel_m(start_s + shift_s, end_s + shift_s)
-        crooked = (apart_m < _STRAIGHT * run_m) | (apart_m < REST_SPEED_M_S * duration_s)
-        fit_s[:, at] = duration_s * ((pinged_s >= _PINGED_SHARE * duration_s) & ~crooked)
-    return fit_s
+def _is_run(course: Course, start_s: Floats, end_s: Floats) -> NDArray[np.bool_]:
+    """Whether the boat was pinging and, as far as GPS tells, under way on one heading."""
+    run_m, apart_m = course.travel_m(start_s, end_s)
+    crooked = (apart_m < _STRAIGHT * run_m) | (apart_m < REST_SPEED_M_S * (end_s - start_s))
+    return (course.pinging.within_s(start_s, end_s) >= _PINGED_SHARE * (end_s - start_s)) & ~crooked
 
 
-def best_shift(rows: pd.DataFrame, fit_s: Floats, usual_s: float) -> Shift | None:
+def fits(course: Course, rows: pd.DataFrame) -> NDArray[np.bool_]:
+    """For each row and shift, whether it lies on a straight, pinged run."""
+    start_s, end_s = rows[["start_s", "end_s"]].to_numpy(float).T
+    return np.column_stack([_is_run(course, start_s + by_s, end_s + by_s) for by_s in SHIFTS_S])
+
+
+def breaks_between(course: Course, rows: pd.DataFrame, by_s: float) -> bool:
+    """Whether, so shifted, the boat mostly turns or stops pinging between transects.
+
+    If not, they only lie end to end on one long transit, as any lines would.
+    """
+    lines = rows.groupby(["pass", "transect"]).agg({"start_s": "min", "end_s": "max"})
+    start_s, end_s = lines.sort_values("start_s").to_numpy(float).T + by_s
+    return len(lines) > 1 and _is_run(course, start_s[:-1], end_s[1:]).mean() < 0.5
+
+
+def best_shift(rows: pd.DataFrame, fit: NDArray[np.bool_], usual_s: float) -> Shift | None:
     """A shift under which most transects fit, if at most half as many fit as they are logged.
 
     Of equals, the one within an hour or so of `usual_s` is taken.
     """
     unit = rows.groupby(["pass", "transect"]).ngroup().to_numpy()
-    sums_s = np.zeros((unit.max() + 1, fit_s.shape[1]))
-    np.add.at(sums_s, unit, fit_s)
-    duration_s = np.bincount(unit, rows["end_s"] - rows["start_s"])
-    counts = (sums_s >= MOST * duration_s[:, None]).sum(axis=0)
+    row_s = (rows["end_s"] - rows["start_s"]).to_numpy(float)
+    duration_s = np.bincount(unit, row_s)
+    counts = np.array(
+        [(np.bincount(unit, row_s * own) >= MOST * duration_s).sum() for own in fit.T]
+    )
     most = int(counts.max())
     if most < MOST * len(duration_s) or counts[0] > most / 2:
         return None
     equals = SHIFTS_S[counts == most].tolist()
     equals.sort(key=lambda by_s: (by_s % HOUR_S != 0, abs(by_s - usual_s) > 1.5 * HOUR_S))
+    if minutes_s := sorted(by_s for by_s in equals if abs(by_s) < HOUR_S) * (
+        equals[0] % HOUR_S != 0
+    ):
+        equals = [minutes_s[len(minutes_s) // 2]]
     rivals_s = [by_s for by_s in equals[1:] if by_s % HOUR_S == 0]
     return Shift(equals[0], most, int(counts[0]), len(duration_s), rivals_s)
 
@@ -83,6 +102,7 @@ def usual_shift_s(course: Course) -> float:
 
 def shift_text(by_s: float) -> str:
     size = "a day" if abs(by_s) == DAY_S else f"{abs(by_s) / HOUR_S:g} h"
+    size = f"about {abs(by_s) / 60:g} min" if abs(by_s) < HOUR_S else size
     return f"{size} {'later' if by_s > 0 else 'earlier'}"
 
 
@@ -116,8 +136,11 @@ def remedy(
         return "Correct the dates: in UTC the date may differ from the local one."
     where = f'the [[platform]] "{boat.platform.name}"' if boat.platform.name else "[acoustics]"
     clock = f"clock_offset_s = {boat.platform.keys.clock_offset_s - by_s:.0f} under {where}"
-    if abs((clock_lead_s(boat) - by_s + DAY_S / 2) % DAY_S - DAY_S / 2) < 600:
+    unexplained_s = abs((clock_lead_s(boat) - by_s + DAY_S / 2) % DAY_S - DAY_S / 2)
+    if whole and unexplained_s < min(600, abs(by_s) / 2):
         return f"By GPS time it is the sounder's clock that is off UTC: set {clock}."
+    if abs(by_s) < HOUR_S:
+        return "Was the log's watch wrong? Correct the times" + f", or set {clock}" * whole + "."
     read_s = _zone_read_s(project, table, rows)
     other = f" If it is the sounder's clock that is wrong, set {clock}."
     other *= whole and not abs(clock_lead_s(boat)) < 600

@@ -174,22 +174,19 @@ def _check_near(
 def _check_times(project: Project, drops: pd.DataFrame, fleet: list[Boat], found: Findings) -> None:
     """A boat was at each drop when it was made. If at another hour, the log's zone is in doubt."""
     time_s, (north, east) = seconds(drops["time"]), drops[_PLACE].to_numpy().T
-    aboard, elsewhere = np.zeros((2, len(offsets.SHIFTS_S), len(drops)), bool)
+    aboard = np.zeros((len(offsets.ZONE_SHIFTS_S), len(drops)), bool)
     for course in (boat.course for boat in fleet if len(boat.course.time_s)):
-        for at, shift_s in enumerate(offsets.SHIFTS_S):
+        for at, shift_s in enumerate(offsets.ZONE_SHIFTS_S):
             known = np.abs(course.nearest_s(time_s + shift_s) - time_s - shift_s) < 60
-            near = distance_m(north, east, *course.place(time_s + shift_s)) < FAR_M / 2
-            aboard[at] |= known & near
-            elsewhere[at] |= known & ~near
+            aboard[at] |= known & (distance_m(north, east, *course.place(time_s + shift_s)) < 250)
     counts = aboard.sum(axis=1)
     best = int(counts.argmax())
     # A sounder that is off during drops shows the boat at none, which is no fault.
     if counts[best] >= max(offsets.MOST * len(drops), 3) and counts[0] <= counts[best] / 2:
-        by_s = float(offsets.SHIFTS_S[best])
-        if (elsewhere[0] & ~aboard[0]).any() or abs(by_s) >= offsets.HOUR_S:
-            found.warn(
-                f"{project.source('drops').name}: the boat was at {counts[0]} of {len(drops)} "
-                f"drops at their logged times, and at {counts[best]} {offsets.shift_text(by_s)}. "
-                "If the transects were timed by the same clock, they hold the wrong pings. "
-                + offsets.remedy(project, "drops", fleet[0], drops, by_s, whole=True)
-            )
+        by_s = float(offsets.ZONE_SHIFTS_S[best])
+        found.warn(
+            f"{project.source('drops').name}: the boat was at {counts[0]} of {len(drops)} drops at "
+            f"their logged times, and at {counts[best]} {offsets.shift_text(by_s)}. If the "
+            "transects were timed by the same clock, they hold the wrong pings. "
+            + offsets.remedy(project, "drops", fleet[0], drops, by_s, whole=True)
+        )

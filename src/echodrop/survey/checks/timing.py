@@ -19,7 +19,8 @@ _BREAK_S = 6 * offsets.HOUR_S
 
 def check_times(project: Project, fleet: list[Boat], found: Findings, *, whole: bool) -> bool:
     """Whether the log and the files agree, in the main. Unless `whole`, the log lacks rows."""
-    if whole and (logged := project.transects["platform"]).isin(_names(project)).all():
+    names = [platform.name for platform in project.platforms]
+    if whole and (logged := project.transects["platform"]).isin(names).all():
         for boat in fleet:
             if not (logged == boat.platform.name).any():
                 found.warn(f"{boat.prefix}This boat has no transect, so its files are not used.")
@@ -33,16 +34,12 @@ def check_times(project: Project, fleet: list[Boat], found: Findings, *, whole: 
     if silent:
         return False
     for boat, moved in zip(fleet, shifted, strict=True):
-        _check_pinged(project, boat, boat.rows[~moved], found)
+        _check_pinged(project, boat, boat.rows[~moved] if found.errors else boat.rows, found)
         if not moved.any():
             _check_straight(project, boat, found)
         if whole and not moved.any():
             _check_unused(boat, found)
     return not any(moved.any() for moved in shifted)
-
-
-def _names(project: Project) -> list[str]:
-    return [platform.name for platform in project.platforms]
 
 
 def _pinged_s(boat: Boat, rows: pd.DataFrame) -> Floats:
@@ -62,7 +59,7 @@ def _no_ping(project: Project, boat: Boat) -> str:
 def _check_offsets(project: Project, boat: Boat, found: Findings, *, silent: bool) -> np.ndarray:
     """Try the whole log, then each pass, then each day's work. Gives the rows that seem off."""
     rows = boat.rows
-    fit_s, usual_s = offsets.fits(boat.course, rows), offsets.usual_shift_s(boat.course)
+    fit, usual_s = offsets.fits(boat.course, rows), offsets.usual_shift_s(boat.course)
     order = np.argsort(rows["start_s"].to_numpy())
     day = np.zeros(len(rows), int)
     day[order[1:]] = np.cumsum(np.diff(rows["start_s"].to_numpy()[order]) > _BREAK_S)
@@ -71,22 +68,31 @@ def _check_offsets(project: Project, boat: Boat, found: Findings, *, silent: boo
     for keys in (np.zeros(len(rows)), rows["pass"].to_numpy(), day):
         for at in rows.groupby(keys).indices.values():
             own = rows.iloc[at]
-            shift = None if moved[at].any() else offsets.best_shift(own, fit_s[at], usual_s)
-            if shift is None or _lands_on_others(rows, at, fit_s[:, 0] > 0, shift.by_s):
+            shift = None if moved[at].any() else offsets.best_shift(own, fit[at], usual_s)
+            if shift is None or _lands_on_others(rows, at, fit[:, 0], shift.by_s):
                 continue
             share = _pinged_s(boat, own).sum() / (own["end_s"] - own["start_s"]).sum()
-            # One or two crooked transects would lie on some straight run at some hour.
-            if shift.transects < 3 and not silent and share > 0.5:
-                continue
-            moved[at] = True
-            # Transects with no pings at all are a stated gap; with the wrong ones, a wrong number.
-            enough = _CERTAIN if share > 0.5 else _CERTAIN_IF_UNPINGED
-            certain = silent or (share > 0 and shift.transects >= enough)
-            texts[bool(certain)].append(_offset_text(project, boat, own, shift, share))
+            if silent or _is_telling(boat, own, shift, share):
+                moved[at] = True
+                certain = silent or _is_certain(shift, share)
+                texts[certain].append(_offset_text(project, boat, own, shift, share))
     for certain, own_texts in texts.items():
         for text in capped(own_texts, project.source("transects")):
             found.report(text, certain=certain)
     return moved
+
+
+def _is_telling(boat: Boat, rows: pd.DataFrame, shift: offsets.Shift, share: float) -> bool:
+    """Any line or two would lie on some straight run at some hour, and many on a long transit."""
+    if shift.transects > 2:
+        return offsets.breaks_between(boat.course, rows, shift.by_s)
+    return share < 0.5 and shift.by_s % offsets.HOUR_S == 0 and not shift.rivals_s
+
+
+def _is_certain(shift: offsets.Shift, share: float) -> bool:
+    """Transects with no pings at all are a stated gap; with the wrong ones, a wrong number."""
+    enough = _CERTAIN if share > 0.5 else _CERTAIN_IF_UNPINGED
+    return bool(share > 0 and shift.transects >= enough and abs(shift.by_s) >= offsets.HOUR_S)
 
 
 def _lands_on_others(rows: pd.DataFrame, at: np.ndarray, fit: np.ndarray, by_s: float) -> bool:
