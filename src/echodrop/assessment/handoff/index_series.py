@@ -33,8 +33,8 @@ def index_series(folder: Path, choice: Choice, unit: str | None, *, lengths: boo
     if not usable.all():
         notes.append(Note("gap", f"{lacking}, so they are left out."))
     table = table[usable].assign(cv=table["se"] / table["value"]).reset_index(drop=True)
-    if unit := _unit(column, unit):
-        table["value"] /= per_unit(unit)
+    if own_unit := _unit(column, unit):
+        table["value"] /= per_unit(own_unit)
         text = f"{column} takes the camera's radius as exact. Put its error in a prior on q."
     else:
         text = f"{column} is exported as it stands, as a relative index: the model must fit its q."
@@ -42,7 +42,7 @@ def index_series(folder: Path, choice: Choice, unit: str | None, *, lengths: boo
         name=folder.resolve().name + ("" if column == "estimate" else f"_{column}"),
         label=f"{column} of an index",
         table=table[["year", "value", "cv"]],
-        unit=unit,
+        unit=own_unit,
         error="se",
         files=[path],
         notes=[*notes, Note("assumption", text)],
