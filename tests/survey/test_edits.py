@@ -156,7 +156,7 @@ def test_our_own_lines_and_schools_change_nothing_until_they_are_edited(survey, 
     keys = 'seabed_lines = "out/echoview/*.evl"\nregions = "out/echoview/*.evr"'
     survey.replace("survey.toml", "[acoustics]", f"[acoustics]\n{keys}")
     analysis = survey.analyse()
-    assert (analysis.evidence.sounding.pings["flags"] & Flag.SEABED_EDITED.value).all()
+    assert not [note for note in analysis.notes if "touch no" in note.text]
     first = pd.read_csv(survey.path / "out" / "abundance.csv", dtype={"pass": str})
     again = analysis.stacked("abundance")
     pd.testing.assert_frame_equal(again[MEASURES], first[MEASURES], rtol=1e-6)

@@ -12,11 +12,14 @@ from echodrop import EchodropError
 from echodrop.survey.exports.intervals import read_intervals
 from echodrop.survey.exports.load import load_exports
 from echodrop.survey.exports.tracks import read_tracks
-from echodrop.survey.project import load_project
+from echodrop.survey.project import Project
+from echodrop.survey.settings import SurveyFile
+from echodrop.tables import read_toml
 from tests.survey.exported import exported_survey
-from tests.survey.folders import SAMPLE, Folder, said, total
+from tests.survey.folders import SAMPLE, Folder, total
 
 START = pd.Timestamp("2021-08-10 15:00")
+END = START + pd.Timedelta(seconds=40)
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +95,10 @@ def made(tmp_path):
 
 
 def loaded(survey):
-    return load_exports(load_project(survey.toml))
+    """Without the camera tables, which take longer to read."""
+    transects = pd.DataFrame({"pass": ["1"], "transect": "T1", "start": START, "end": END})
+    file = read_toml(survey.toml, SurveyFile)
+    return load_exports(Project(survey.toml, file, [], [], [], [], transects))
 
 
 def test_a_unit_worked_by_hand(made):
@@ -112,14 +118,13 @@ def test_a_unit_worked_by_hand(made):
     [("above", "above_schools"), ("within", "within"), ("tracks", "above_singles"),
      ("schools", "background")],
 )  # fmt: skip
-def test_a_component_without_its_input_is_missing(simulated, key, component):
-    survey = Folder(simulated.path)
-    survey.toml = simulated.path / f"without_{key}.toml"
-    survey.toml.write_text(simulated.toml.read_text().replace(f"\n{key} =", "\n#"))
-    analysis = survey.analyse(pass_="1")
+def test_a_component_without_its_input_is_missing(made, key, component):
+    made.replace("survey.toml", f"\n{key} =", "\n#")
+    analysis = made.analyse(pass_="1")
     known = analysis.stacked("densities").dropna(subset="density_per_m2")["component"]
     assert known.nunique() == 3 and component not in set(known)
-    assert not total(analysis.stacked("abundance"))["complete"].any()
+    zone = component.partition("_")[0]
+    assert not total(analysis.stacked("abundance"), zone)["complete"].any()
     assert any(note.kind == "gap" and f"no `{key}`" in note.text for note in analysis.notes)
 
 
@@ -198,7 +203,7 @@ def test_doubtful_exports_get_a_warning(made, name, table, words):
 def test_keys_for_raw_files_get_a_warning(made):
     keys = 'calibration = "a.ecs"\nctd = "a.cnv"\nwater = {temperature_c = 9, salinity = 33}'
     made.replace("survey.toml", "[acoustics]", f"[acoustics]\n{keys}")
-    assert "no effect: calibration, ctd, water" in said(made.run(pass_=1), "warning")
+    assert "no effect: calibration, ctd, water" in str(loaded(made).notes)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import echodrop
 from echodrop import EchodropError, EchodropWarning
+from echodrop.survey.units import unit_notes
 from tests.survey.folders import MEASURES, SAMPLE, Folder, said, total
 
 
@@ -110,6 +111,14 @@ def test_without_a_counting_channel_singles_are_missing(survey):
     singles = analysis.stacked("densities").query("component == 'above_singles'")
     assert singles["density_per_m2"].isna().all()
     assert not total(analysis.stacked("abundance"))["complete"].any()
+
+
+def test_a_counting_channel_that_covers_part_of_a_transect_is_reported():
+    units = Folder(SAMPLE).analyse(pass_="1").evidence.units
+    units.loc[0, "singles_distance_m"] /= 2
+    (note,) = unit_notes(units, integrate_khz=38, count_khz=201)
+    assert note.kind == "warning" and "single fish" in note.text and "T1 (rock)" in note.text
+    assert units["pinged_share"].to_numpy() == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize(

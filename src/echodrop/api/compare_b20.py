@@ -44,8 +44,11 @@ def compare_b20(
         As ``b20.csv``, with its notes in ``attrs["notes"]``.
     """
     where = machine(None, None, cache, progress)
-    project = open_survey(Path(survey), where, covariance=covariance, weighting=weighting)
-    analysis = analyse(project, where, pass_=None if pass_ is None else str(pass_))
+    name = None if pass_ is None else str(pass_)
+    project = open_survey(
+        Path(survey), where, pass_=name, covariance=covariance, weighting=weighting
+    )
+    analysis = analyse(project, where, pass_=name)
     tables, notes = b20_tables(analysis, [b20] if isinstance(b20, str | float | int) else b20)
     notes = analysis.notes + notes
     if out is not None:

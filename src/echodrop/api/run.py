@@ -59,12 +59,15 @@ def run(
         ``uncertainty.csv`` are in ``attrs["uncertainty"]``, ready for ``pandas.DataFrame``.
     """
     where = machine(workers, scheduler, cache, progress)
-    project = open_survey(Path(survey), where, covariance=covariance, weighting=weighting)
+    name = None if pass_ is None else str(pass_)
+    project = open_survey(
+        Path(survey), where, pass_=name, covariance=covariance, weighting=weighting
+    )
     if echoview and project.file.echoview:
         raise EchodropError(
             f"{survey} names exports, so there are no lines of ours to write. Leave out --echoview."
         )
-    analysis = analyse(project, where, b20=b20, pass_=None if pass_ is None else str(pass_))
+    analysis = analyse(project, where, b20=b20, pass_=name)
     tables, notes = finished_tables(analysis)
     if out is not None:
         write_run(analysis, tables, notes, Path(out), where, echoview=echoview)

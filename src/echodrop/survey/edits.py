@@ -88,12 +88,14 @@ class Edits:
             return []
         time_ns, flags = pings["time"].to_numpy().view(np.int64), pings["flags"].to_numpy()
         marked = {kind: np.sort(time_ns[flags & flag > 0]) for kind, flag in _FLAGS.items()}
+        # A line that only repeats our own marks no ping, and is not astray.
+        within_reach = marked | {"seabed": np.sort(time_ns)}
         idle: dict[tuple[str, bool], list[Shape]] = defaultdict(list)
         for shape, span_ns in zip(self._shapes, self._spans_ns, strict=True):
-            if not np.ptp(np.searchsorted(marked[shape.kind], span_ns)):
+            if not np.ptp(np.searchsorted(within_reach[shape.kind], span_ns)):
                 idle[shape.file, shape.kind == "seabed"].append(shape)
         text = (
-            f"Of {len(pings):,} pings over all channels, the analyst set the seabed of "
+            f"Of {len(pings):,} pings over all channels, the analyst moved the seabed of "
             f"{len(marked['seabed']):,}, rejected {len(marked['bad']):,} as bad data, and emptied "
             f"part of {len(marked['not_fish']):,} as not fish."
         )

@@ -92,10 +92,12 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def open_survey(path: Path, machine: Machine, **options: str | None) -> Project:
+def open_survey(
+    path: Path, machine: Machine, *, pass_: str | None = None, **options: str | None
+) -> Project:
     """A checked survey, with the command's own choices in place of its file's."""
     project = load_project(path)
-    check_project(project, machine)
+    check_project(project, machine, pass_=pass_)
     if project.problems:
         raise EchodropError(*project.problems)
     given = {key: value for key, value in options.items() if value is not None}

@@ -107,7 +107,9 @@ def measure_units(
     searched = np.flatnonzero(placed.counting & placed.usable)
     units["pings"] = total(recorded).astype(int)
     units["pings_used"] = total(used).astype(int)
-    units["pinged_share"] = _pinged_s(pings, recorded, of_ping, len(units)) / units["duration_s"]
+    pinged_s = _pinged_s(pings, recorded, placed.stretch, len(transects))
+    pinged_s = np.bincount(of_stretch, pinged_s, len(units))
+    units["pinged_share"] = (pinged_s / units["duration_s"]).clip(upper=1)
     units["distance_m"] = total(used, width_m[used])
     units["used_share"] = _ratio(units["distance_m"].to_numpy(), total(moving, width_m[moving]))
     units["latitude"], units["longitude"] = _centres(pings, recorded, of_ping, len(units))
@@ -131,14 +133,15 @@ def _ratio(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> NDArray[np.
     return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
 
 
-def _pinged_s(pings: pd.DataFrame, rows: NDArray, of_ping: NDArray, count: int) -> NDArray:
-    """The time for which the sounder was pinging: breaks of many intervals are left out."""
+def _pinged_s(pings: pd.DataFrame, rows: NDArray, stretch: NDArray, count: int) -> NDArray:
+    """The time for which the sounder pinged on each stretch: long breaks are left out."""
     step_s = np.diff(pings["time"].to_numpy()[rows]) / np.timedelta64(1, "s")
-    unit = of_ping[rows]
-    steady = (unit[1:] == unit[:-1]) & (step_s > 0)
-    if steady.any():
-        steady &= step_s <= max(10 * np.median(step_s[steady]), 5)
-    return np.bincount(unit[1:][steady], step_s[steady], count)
+    own = stretch[rows]
+    steady = (own[1:] == own[:-1]) & (step_s > 0)
+    usual_s = np.median(step_s[steady]) if steady.any() else 0.0
+    steady &= step_s <= max(10 * usual_s, 5)
+    last_ping_s = usual_s * (np.bincount(own, minlength=count) > 0)
+    return np.bincount(own[1:][steady], step_s[steady], count) + last_ping_s
 
 
 def _centres(

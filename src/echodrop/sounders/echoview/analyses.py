@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from echodrop.errors import EchodropError, some
+from echodrop.errors import EchodropError, Note, some
+from echodrop.sounders.echoview.fields import Floats
 from echodrop.tables import Column, read_header, read_table
 
 NASC_PER_SA = 4 * np.pi * 1852**2
@@ -53,11 +56,28 @@ _TARGETS: _Choices = {
     "east": ("Target_longitude", "Lon_M"),
 }
 _REGIONS: _Choices = {"region": ("Region_ID",), "depth": ("Depth_mean",), "tall": ("Height_mean",)}
+_UNBOUNDED = {
+    "process", "interval", "track", "region", "samples", "exported_nasc", "ping_first",
+    "ping_last", "log_first", "log_last",
+}  # fmt: skip
+
+
+class _Export(NamedTuple):
+    rows: pd.Index
+    data: dict[str, NDArray[Any]]
+    present: set[str]
+    headers: set[str]
+    notes: list[Note]
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.data, self.rows)
+        table.attrs = {"notes": self.notes, "present": self.present}
+        return table
 
 
 def _read(
     path: Path, choices: _Choices, needed: tuple[str, ...], date_order: str | None
-) -> pd.DataFrame:
+) -> _Export:
     """Every column of `choices`, in metres, degrees and nautical miles. No data is NaN."""
     headers = {header.casefold(): header for header in read_header(path)}
     found = {}
@@ -77,21 +97,19 @@ def _read(
         for name, words in found.items()
     ]
     table = read_table(path, columns, options={"columns": found, "date_order": date_order})
-    for name in choices:
-        if name not in found:
-            table[name] = np.nan
-        elif len(found[name]) == 1:
-            values = table[name].astype(float)
-            counts = name in ("process", "interval", "track", "region", "samples", "exported_nasc")
-            coded = values.abs().between(9999, 10001) & ~(counts or name[:4] in ("ping", "log_"))
-            table[name] = values.mask(coded | (values.abs() > 1e30) | (values == -9999))
-    table.attrs["all_headers"] = set(headers)
-    return table
+    about, table.attrs = table.attrs, {}  # pandas would copy them at every step.
+    data = {name: np.full(len(table), np.nan) for name in choices}
+    for name, words in found.items():
+        data[name] = table[name].to_numpy() if len(words) == 2 else _decoded(table[name])
+    return _Export(table.index, data, set(found), set(headers), about["notes"])
 
 
-def _blank_positions(table: pd.DataFrame, latitude: str, longitude: str) -> None:
-    north, east = table[latitude].abs(), table[longitude].abs()
-    table.loc[~((north <= 90) & (east <= 360) & (north + east > 0)), [latitude, longitude]] = np.nan
+def _decoded(column: pd.Series) -> Floats:
+    """No data is ±9.9e37, or about ±9999 in a column that cannot hold such a number."""
+    values = column.to_numpy(float)
+    size = np.abs(values)
+    coded = (size >= 9999) & (size <= 10001) & ((values < 0) | (column.name not in _UNBOUNDED))
+    return np.where(coded | (size > 1e30), np.nan, values)
 
 
 def read_cells(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
@@ -99,35 +117,45 @@ def read_cells(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
 
     ``sampled`` is false for a cell that has no sample to integrate, as under the seabed.
     """
-    cells = _read(path, {**_CELLS, **_SPAN}, ("interval", "layer", "start", "end"), date_order)
-    present = set(cells.attrs["present"])
-    if cells.attrs["all_headers"] & {"region_id", "prc_nasc"}:
+    export = _read(path, {**_CELLS, **_SPAN}, ("interval", "layer", "start", "end"), date_order)
+    cells, has_sv = export.data, {"sv_db", "thickness"} <= export.present
+    if export.headers & {"region_id", "prc_nasc"}:
         raise EchodropError(
             f"{path} is an export by regions, which leaves out the water between them. Mask all "
             "but the schools, and export the integration by cells."
         )
-    if "exported_nasc" not in present and not {"sv_db", "thickness"} <= present:
+    if "exported_nasc" not in export.present and not has_sv:
         raise EchodropError(f"{path} has neither NASC, nor Sv_mean with Thickness_mean. Add them.")
-    sv = (10 ** (cells["sv_db"].clip(upper=200) / 10)).mask(cells["sv_db"] <= _EMPTY_DB, 0.0)
-    cells["exported_nasc"] = cells["exported_nasc"].where(cells["exported_nasc"] >= 0)
-    by_sv = NASC_PER_SA * sv * cells["thickness"].where(cells["thickness"] >= 0)
-    cells["nasc"] = by_sv if {"sv_db", "thickness"} <= present else cells["exported_nasc"]
-    unknown = cells[["nasc", "samples", "thickness"]].isna().all(axis=1)
-    cells["sampled"] = ~((cells["samples"] <= 0) | (cells["thickness"] <= 0) | unknown)
+    for name in ("exported_nasc", "thickness"):
+        cells[name][cells[name] < 0] = np.nan
+    sv = np.where(cells["sv_db"] <= _EMPTY_DB, 0, 10 ** (np.minimum(cells["sv_db"], 200) / 10))
+    cells["nasc"] = NASC_PER_SA * sv * cells["thickness"] if has_sv else cells["exported_nasc"]
+    unknown = np.isnan([cells["nasc"], cells["samples"], cells["thickness"]]).all(axis=0)
+    cells["sampled"] = ~((cells["samples"] <= 0) | (cells["thickness"] == 0) | unknown)
     for end in ("first", "last"):
-        _blank_positions(cells, f"latitude_{end}", f"longitude_{end}")
-    return cells
+        _blank_positions(cells[f"latitude_{end}"], cells[f"longitude_{end}"])
+    return export.table()
 
 
 def read_targets(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
     """Single targets, the targets of fish tracks, or whole tracks, by row number."""
-    targets = _read(path, _TARGETS, ("time", "range", "ts_db"), date_order)
-    targets["time"] += pd.to_timedelta(targets.pop("milliseconds").fillna(0), unit="ms")
-    targets["ts_db"] = targets["ts_db"].where(targets["ts_db"] > _EMPTY_DB)
-    _blank_positions(targets, "north", "east")
-    return targets.rename(columns={"north": "latitude", "east": "longitude"})
+    export = _read(path, _TARGETS, ("time", "range", "ts_db"), date_order)
+    targets = export.data
+    late_ns = 1e6 * np.nan_to_num(targets.pop("milliseconds")).clip(0, 1000)
+    targets["time"] = targets["time"] + late_ns.astype("timedelta64[ns]")
+    targets["ts_db"][targets["ts_db"] <= _EMPTY_DB] = np.nan
+    targets["latitude"], targets["longitude"] = targets.pop("north"), targets.pop("east")
+    _blank_positions(targets["latitude"], targets["longitude"])
+    return export.table()
+
+
+def _blank_positions(latitude: Floats, longitude: Floats) -> None:
+    """Without GPS they are 999."""
+    north, east = np.abs(latitude), np.abs(longitude)
+    absent = ~((north <= 90) & (east <= 360) & (north + east > 0))
+    latitude[absent] = longitude[absent] = np.nan
 
 
 def read_region_table(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
     """Integration by regions: each one's times, mean ``depth`` and mean height, ``tall``."""
-    return _read(path, {**_REGIONS, **_SPAN}, (*_REGIONS, *_SPAN), date_order)
+    return _read(path, {**_REGIONS, **_SPAN}, (*_REGIONS, *_SPAN), date_order).table()

@@ -10,7 +10,8 @@ from echodrop.errors import EchodropError, Note, some
 from echodrop.physics.navigation import distance_m
 from echodrop.sounders.echoview.analyses import read_cells
 
-LINES = ["top_range", "top_depth", "bottom_range", "bottom_depth"]
+_MOST_PROBLEMS = 10
+_LINES = ["top_range", "top_depth", "bottom_range", "bottom_depth"]
 _METRES_PER_NMI = 1852.0
 _TOP_SPEED_M_S = 15.0
 _STRONGER_THAN_FISH_DB = -20.0
@@ -24,101 +25,117 @@ def read_intervals(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """The intervals of some files, by their labels, in order of time. NaN NASC is missing."""
     tables, notes, problems = [], [], []
-    for path, label in files.items():
+    for path in files:
         try:
-            cells = read_cells(path, date_order=date_order)
-            notes += cells.attrs["notes"]
-            cells.attrs = {}
-            _refuse_unfit(cells, path)
-            intervals = _sum_layers(cells, path)
+            tables.append(read_cells(path, date_order=date_order))
+            notes += tables[-1].attrs.pop("notes")
+            tables[-1].attrs = {}
+            if tables[-1].empty:
+                problems.append(f"{path} has no cells. Export it again, or leave it out.")
         except EchodropError as error:
             problems += error.problems
-            continue
-        notes += _cell_notes(cells, intervals, label)
-        tables.append(_with_lengths(intervals, nominal_speed_m_s).assign(file=label))
     if problems:
-        raise EchodropError(*problems[:20])
-    intervals, copies = _without_copies(pd.concat(tables, ignore_index=True))
-    return intervals, notes + copies
+        raise EchodropError(*problems[:_MOST_PROBLEMS])
+    cells = pd.concat(tables, keys=files.values(), names=["file", "row"]).reset_index()
+    _refuse_unfit(cells)
+    intervals, copies = _without_copies(_sum_layers(cells))
+    return _with_lengths(intervals, nominal_speed_m_s), notes + _cell_notes(
+        cells, intervals
+    ) + copies
 
 
 def _lined(table: pd.DataFrame, line: str) -> pd.Series:
     return table[[f"{line}_range", f"{line}_depth"]].notna().any(axis=1)
 
 
-def _refuse_unfit(cells: pd.DataFrame, path: Path) -> None:
-    if cells.empty:
-        raise EchodropError(f"{path} has no cells. Export it again, or leave it out.")
-    for _, rows in cells.groupby("process", dropna=False):
-        lines = {"top": "Exclude_above_line", "bottom": "Exclude_below_line"}
-        if absent := [name for line, name in lines.items() if not _lined(rows, line).any()]:
-            raise EchodropError(
-                f"{path}, row {rows.index[0]}: these cells were made without exclusion lines, or "
-                f"do not show them: there is no {' or '.join(absent)} mean. Seabed and surface "
-                "echo would pass for fish. In Echoview, set both lines on the variable's Analysis "
-                "page, give them a good status, and export their mean range or depth."
-            )
-    backward = cells["end"] < cells["start"]
-    if len(rows := cells[backward | cells[["interval", "layer"]].isna().any(axis=1)]):
-        fault = "ends before it starts" if backward[rows.index[0]] else "has no Interval or Layer"
-        raise EchodropError(f"{path}, row {rows.index[0]}: the cell {fault}. Export it again.")
+def _place(row: pd.Series) -> str:
+    return f"{row['file']}, row {row['row']}"
 
 
-def _sum_layers(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
+def _refuse_unfit(cells: pd.DataFrame) -> None:
+    export = cells.groupby(["file", "process"], dropna=False).ngroup()
+    lines = {"Exclude_above_line": "top", "Exclude_below_line": "bottom"}
+    absent = pd.DataFrame({name: ~_lined(cells, line) for name, line in lines.items()})
+    absent = absent.groupby(export).transform("all")
+    problems = [
+        f"{_place(row)}: these cells were made without exclusion lines, or do not show them: there "
+        f"is no {' or '.join(absent.columns[absent.loc[at]])} mean. Seabed and surface echo would "
+        "pass for fish. In Echoview, set both lines on the variable's Analysis page, give them a "
+        "good status, and export their mean range or depth."
+        for at, row in cells[absent.any(axis=1) & ~export.duplicated()][:_MOST_PROBLEMS].iterrows()
+    ]
+    faults = {
+        "ends before it starts": cells["end"] < cells["start"],
+        "has no Interval or Layer": cells[["interval", "layer"]].isna().any(axis=1),
+    }
+    problems += [
+        f"{_place(cells[rows].iloc[0])}: the cell {fault}. Export it again."
+        for fault, rows in faults.items()
+        if rows.any()
+    ]
+    if problems:
+        raise EchodropError(*problems)
+
+
+def _sum_layers(cells: pd.DataFrame) -> pd.DataFrame:
     """A row for each interval. Numbers may start again where exports were pasted together."""
-    cells = cells.drop_duplicates().sort_values(["process", "interval", "start"]).reset_index()
-    same = cells.groupby(["process", "interval"], dropna=False).ngroup()
+    keys = ["file", "process", "interval"]
+    cells = cells.drop_duplicates([name for name in cells if name != "row"])
+    cells = cells.sort_values([*keys, "start"], ignore_index=True)
+    same = cells.groupby(keys, dropna=False).ngroup()
     later = cells["start"] > cells["end"].groupby(same).cummax().shift()
     cells["number"] = ((same.diff() != 0) | later).cumsum()
     if len(twice := cells[cells.duplicated(["number", "layer"])]):
         row = twice.iloc[0]
         raise EchodropError(
-            f"{path}, row {row['index']}: interval {row['interval']:g}, layer {row['layer']:g} is "
-            "there twice, with different values. Export it again to a new file."
+            f"{_place(row)}: interval {row['interval']:g}, layer {row['layer']:g} is there twice, "
+            "with different values. Export it again to a new file."
         )
     sampled = cells["sampled"]
     cells["spoilt"] = sampled & cells["nasc"].isna()
     cells["draught"] = (cells["depth"] - cells["range"]).where(sampled)
-    cells[["nasc", "thickness"]] = cells[["nasc", "thickness"]].where(sampled)
+    for name in ("nasc", "thickness"):
+        cells[name] = cells[name].where(sampled)
     groups = cells.groupby("number")
     table = groups.agg(
-        {"index": "min", "start": "min", "end": "max", "spoilt": "any", "draught": "median"}
-        | {"interval": "min"}
-        | dict.fromkeys(LINES, "mean")
-    ).rename(columns={"index": "row"})
+        {"file": "first", "end": "max", "spoilt": "any", "draught": "median"}
+        | dict.fromkeys(["row", "interval", "start"], "min")
+        | dict.fromkeys(_LINES, "mean")
+    )
     table[["nasc", "thickness"]] = groups[["nasc", "thickness"]].sum(min_count=1)
     table[_FIRST] = cells.loc[groups["start"].idxmin(), _FIRST].to_numpy()
     table[_LAST] = cells.loc[groups["end"].idxmax(), _LAST].to_numpy()
     bounded = _lined(table, "top") & _lined(table, "bottom")
     table["nasc"] = table["nasc"].where(bounded & ~table.pop("spoilt"))
-    return table.sort_values("start", ignore_index=True)
+    return table
 
 
-def _cell_notes(cells: pd.DataFrame, intervals: pd.DataFrame, label: str) -> list[Note]:
+def _cell_notes(cells: pd.DataFrame, intervals: pd.DataFrame) -> list[Note]:
     known = intervals["nasc"].notna()
     spans = [intervals[f"bottom_{m}"] - intervals[f"top_{m}"] for m in ("range", "depth")]
     # A tenth of a metre is for the rounding of a thin zone to whole samples.
     thin = known & (intervals["thickness"] + 0.1 < _FILLED_SHARE * spans[0].fillna(spans[1]))
     differs = (cells["nasc"] - cells["exported_nasc"]).abs() > 0.01 * cells["nasc"] + 0.001
-    skips = intervals["interval"].diff() > 1
+    skips = intervals.groupby("file")["interval"].diff() > 1
     findings = [
-        (intervals["row"][skips], "runs of intervals are absent, and left out as missing. If they "
-         "are water without schools, the density is too high: export the empty cells too"),
-        (intervals["row"][~known], "intervals have no data or no exclusion line, and are left "
-         "out as missing. If they are water without schools, mask that as empty (-999 dB), not "
-         "as no data: to leave it out makes the density too high"),
-        (intervals["row"][thin], "intervals have data for under 80% of the water between their "
-         "lines. The rest counts as empty. If it is bad pings, export with \"Whole excluded or "
-         'no-data pings do not reduce the Thickness mean"'),
-        (cells.index[cells["sampled"] & (cells["sv_db"] > _STRONGER_THAN_FISH_DB)],
+        (intervals[skips], "runs of intervals are absent, and left out as missing. If they are "
+         "water without schools, the density is too high: export the empty cells too"),
+        (intervals[~known], "intervals have no data or no exclusion line, and are left out as "
+         "missing. If they are water without schools, the density is too high: mask that as "
+         "empty (-999 dB), not as no data"),
+        (intervals[thin], f"intervals have data for under {_FILLED_SHARE:.0%} of the water between "
+         'their lines. The rest counts as empty. If it is bad pings, export with "Whole excluded '
+         'or no-data pings do not reduce the Thickness mean"'),
+        (cells[cells["sampled"] & (cells["sv_db"] > _STRONGER_THAN_FISH_DB)],
          f"cells have a mean Sv over {_STRONGER_THAN_FISH_DB:g} dB, which is more like seabed "
          "than fish. They are used: check their lines"),
-        (cells.index[cells["sampled"] & differs], "cells have a NASC that differs from their "
-         "Sv_mean and Thickness_mean, which are used"),
+        (cells[cells["sampled"] & differs], "cells have a NASC that differs from their Sv_mean "
+         "and Thickness_mean, which are used"),
     ]  # fmt: skip
+    firsts = (rows.drop_duplicates("file").iterrows() for rows, _ in findings)
     return [
-        Note("warning", f"{label}, from row {min(rows)}: {len(rows):,} {text}.")
-        for rows, text in findings
+        Note("warning", f"{len(rows):,} {text}. See {some((_place(r) for _, r in first), most=4)}.")
+        for (rows, text), first in zip(findings, firsts, strict=True)
         if len(rows)
     ]
 
@@ -137,7 +154,8 @@ def _with_lengths(table: pd.DataFrame, nominal_speed_m_s: float) -> pd.DataFrame
     table["step_s"] = step_s
 
     def whole(inner_m: pd.Series, onward_m: pd.Series) -> pd.Series:
-        step_m = onward_m.where(runs_on & (onward_m >= 0))
+        # Distances start again in each export, so a step must be one that a boat can make.
+        step_m = onward_m.where(runs_on & onward_m.between(0, _TOP_SPEED_M_S * wait_s))
         step_m = step_m.fillna(step_m.shift()).fillna(inner_m / (table["pings"] - 1))
         return (inner_m + step_m).where(inner_m >= 0)
 
@@ -170,7 +188,7 @@ def _without_copies(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     if clash.any():
         one, other = (table.iloc[clash.argmax() - back] for back in (1, 0))
         raise EchodropError(
-            f"{one['file']}, row {one['row']} and {other['file']}, row {other['row']} are "
+            f"{_place(one)} and {_place(other)} are "
             f"different intervals that both cover {other['start']}. Echoview adds to an export "
             "that exists, so keep only the latest. Give one frequency, and one boat at a time."
         )

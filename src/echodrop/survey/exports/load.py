@@ -1,6 +1,7 @@
 """A survey's Echoview exports, as the acoustic result that raw files would have given."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from echodrop.errors import EchodropError, Note
 from echodrop.sounders import same_frequency
+from echodrop.sounders.echoview.evr import DepthRegion
 from echodrop.survey.exports.coverage import coverage_notes, line_notes, unused_notes
 from echodrop.survey.exports.intervals import read_intervals
 from echodrop.survey.exports.pings import Effort, spread
@@ -17,7 +19,9 @@ from echodrop.survey.exports.tracks import fish_table, read_tracks
 from echodrop.survey.paths import find_files, labels
 from echodrop.survey.project import Project
 from echodrop.survey.sounding import Sounding
+from echodrop.tables import sha256
 
+_KEYS = ("above", "within", "schools", "tracks")
 _REVIEW = ["top_range_m", "bottom_range_m", "component", "share", "reason"]
 _CHANNEL = ["platform", "name", "frequency_khz", "sounder", "split_beam", "calibrated"]
 
@@ -39,19 +43,22 @@ def load_exports(project: Project) -> Exports:
     file, keys = project.file, project.file.echoview
     assert keys is not None
     files = _files(project, keys)
+    listed = tuple((k, p, label, sha256(p)) for k in files for p, label in files[k].items())
     offset_ns = round(file.acoustics.clock_offset_s * 1e9)
-    effort, notes = _effort(project, files, offset_ns)
-    (regions, region_notes), (tracks, track_notes) = (
-        reader(files[key], date_order=file.date_order, clock_offset_ns=offset_ns)
-        for key, reader in (("schools", read_schools), ("tracks", read_tracks))
+    zones, regions, tracks, read_notes = _read(
+        listed, file.date_order, offset_ns, file.acoustics.nominal_speed_m_s
     )
+    effort = spread(
+        zones, frequency_khz=file.acoustics.integrate_khz, depth_m=_depth_m(project, zones)
+    )
+    notes = read_notes + line_notes(zones)
     schools, extents = school_tables(regions, effort)
     _refuse_apart("schools", [region.time_ns[0] for region in regions], len(schools), effort)
     track_ns = tracks["time"].to_numpy().view(np.int64)
     _refuse_apart("tracks", list(track_ns), (effort.nearest_ping(track_ns) >= 0).sum(), effort)
     fish, fish_notes = fish_table(tracks, regions, effort, keys)
-    notes += region_notes + (outside_notes(extents, effort) if keys.schools else [])
-    notes += track_notes + fish_notes + unused_notes(file.acoustics)
+    notes += outside_notes(extents, effort) if keys.schools else []
+    notes += fish_notes + unused_notes(file.acoustics)
     notes += coverage_notes(keys, effort, tracks, project.transects)
     pings = effort.pings
     if keys.tracks:
@@ -65,7 +72,7 @@ def load_exports(project: Project) -> Exports:
 def _files(project: Project, keys: EchoviewExports) -> dict[str, dict[Path, str]]:
     """Each key's files, with their labels."""
     files = {}
-    for key in ("above", "within", "schools", "tracks"):
+    for key in _KEYS:
         paths = find_files(getattr(keys, key), project.folder, source=f"{project.path}, `{key}`")
         files[key] = dict(zip(paths, labels(paths, project.folder), strict=True))
     above, within = ({path.resolve() for path in files[key]} for key in ("above", "within"))
@@ -77,24 +84,30 @@ def _files(project: Project, keys: EchoviewExports) -> dict[str, dict[Path, str]
     return files
 
 
-def _effort(
-    project: Project, files: dict[str, dict[Path, str]], offset_ns: int
-) -> tuple[Effort, list[Note]]:
-    acoustics, zones, notes = project.file.acoustics, {}, []
+@lru_cache(maxsize=1)
+def _read(
+    listed: tuple[tuple[str, Path, str, str], ...],
+    date_order: str | None,
+    offset_ns: int,
+    speed_m_s: float,
+) -> tuple[dict[str, pd.DataFrame], list[DepthRegion], pd.DataFrame, list[Note]]:
+    """Parse files given by key, path, label and checksum. A run asks twice, first to check them."""
+    files = {key: {path: label for k, path, label, _ in listed if k == key} for key in _KEYS}
+    zones, notes = {}, []
     for zone in filter(files.get, ("above", "within")):
-        zones[zone], zone_notes = read_intervals(
-            files[zone],
-            date_order=project.file.date_order,
-            nominal_speed_m_s=acoustics.nominal_speed_m_s,
-        )
-        zones[zone][["start", "end"]] += pd.Timedelta(offset_ns, "ns")
-        notes += zone_notes
-    depth_m = acoustics.transducer_depth_m
-    if depth_m is None:
-        known = pd.concat(zones.values())["draught"].dropna()
-        depth_m = known.median() if len(known) else np.nan
-    effort = spread(zones, frequency_khz=acoustics.integrate_khz, depth_m=depth_m)
-    return effort, notes + line_notes(zones)
+        table, own = read_intervals(files[zone], date_order=date_order, nominal_speed_m_s=speed_m_s)
+        table[["start", "end"]] += pd.Timedelta(offset_ns, "ns")
+        zones[zone], notes = table, notes + own
+    regions, own = read_schools(files["schools"], date_order=date_order, clock_offset_ns=offset_ns)
+    tracks, more = read_tracks(files["tracks"], date_order=date_order, clock_offset_ns=offset_ns)
+    return zones, regions, tracks, notes + own + more
+
+
+def _depth_m(project: Project, zones: dict[str, pd.DataFrame]) -> float:
+    """The transducer's: the user's, or the cells' mean depth less their mean range."""
+    known = pd.concat([table["draught"] for table in zones.values()]).dropna()
+    given_m = project.file.acoustics.transducer_depth_m
+    return given_m if given_m is not None else known.median() if len(known) else np.nan
 
 
 def _refuse_apart(key: str, times_ns: list[int], placed: int, effort: Effort) -> None:

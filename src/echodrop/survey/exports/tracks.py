@@ -20,7 +20,7 @@ _SAME_FISH = pd.Timedelta(minutes=1)
 """Echoes of one Region_ID that lie further apart come from exports that were pasted together."""
 _ENOUGH_TRACKS = 30
 _MOST_RAISED = 5.0
-_FISH_COLUMNS = ["time", "latitude", "longitude", *_MEASURES]
+_FISH_COLUMNS = ["file", "time", "latitude", "longitude", *_MEASURES]
 
 
 def read_tracks(
@@ -43,9 +43,9 @@ def read_tracks(
                 f"{path}, row {faulty.idxmax()}: the Region_ID, range or TS is empty, no data or "
                 "impossible. Export the tracks again, or take out the row."
             )
-        tables.append(_by_track(targets).assign(file=label))
-    tracks = pd.concat(tables or [pd.DataFrame(columns=[*_FISH_COLUMNS, "file"])])
-    tracks = tracks.astype({"time": "datetime64[ns]"} | dict.fromkeys(_FISH_COLUMNS[1:], float))
+        tables.append(targets.assign(file=label))
+    tracks = _by_track(pd.concat(tables)) if tables else pd.DataFrame(columns=_FISH_COLUMNS)
+    tracks = tracks.astype({"time": "datetime64[ns]"} | dict.fromkeys(_FISH_COLUMNS[2:], float))
     tracks["time"] += pd.Timedelta(clock_offset_ns, "ns")
     if (copy := tracks.duplicated(["time", "range"])).any():
         notes.append(Note("warning", f"{copy.sum():,} tracks were given twice, and are used once."))
@@ -54,9 +54,9 @@ def read_tracks(
 
 def _by_track(targets: pd.DataFrame) -> pd.DataFrame:
     """A track is at its middle echo, and its TS is that of the mean cross-section."""
-    keys = ["process", "track", "time"]
+    keys = ["file", "process", "track", "time"]
     targets = targets.drop_duplicates([*keys, "range"]).sort_values(keys, ignore_index=True)
-    same = targets.groupby(keys[:2], dropna=False).ngroup()
+    same = targets.groupby(keys[:-1], dropna=False).ngroup()
     number = ((same.diff() != 0) | (targets["time"].diff() > _SAME_FISH)).cumsum()
     groups = targets.assign(
         section_m2=10 ** (targets["ts_db"].clip(upper=100) / 10),
@@ -64,7 +64,7 @@ def _by_track(targets: pd.DataFrame) -> pd.DataFrame:
     ).groupby(number)
     size = groups.size().to_numpy()
     tracks = groups[["range", "depth", "bottom_depth"]].mean().reset_index(drop=True)
-    middle = targets[["time", "latitude", "longitude"]].iloc[np.cumsum(size) - size // 2 - 1]
+    middle = targets[_FISH_COLUMNS[:4]].iloc[np.cumsum(size) - size // 2 - 1]
     return tracks.join(middle.reset_index(drop=True)).assign(
         ts_db=10 * np.log10(groups["section_m2"].mean().to_numpy()),
         echoes=groups["echoes"].max().fillna(groups.size()).to_numpy(),
