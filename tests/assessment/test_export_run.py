@@ -96,6 +96,20 @@ def test_intervals_hold_the_units_backscatter_and_distance(results, interval_nmi
     assert (data["SampleChannelDepthUpper"] == 2.5).all()  # the exclusion, under the transducer
 
 
+def test_a_species_share_is_its_density_times_its_cross_section(results):
+    """By TS = 20 log L + b20, on the camera's own lengths in 1 cm bins."""
+    lengths = pd.read_csv(SAMPLE / "lengths.csv").merge(pd.read_csv(results / "drops_used.csv"))
+    length_cm = lengths.query("species == 'Deacon Rockfish'")["length_cm"] // 1 + 0.5
+    section_m2 = 10 ** (-68.3775 / 10) * (length_cm**2).mean()
+    fish = pd.read_csv(results / "densities.csv").query(
+        "species == 'Deacon Rockfish' and component == 'above_schools'"
+    )
+    data = export_ices(results, metadata=METADATA, species="deacon rockfish", year=2021)
+    assert data["SamplePingAxisInterval"] * 1852 @ data["DataValue"] == pytest.approx(
+        4 * np.pi * 1852**2 * section_m2 * fish["density_per_m2"] @ fish["distance_m"]
+    )
+
+
 def test_missing_is_not_zero_and_foreign_pings_are_refused(results, tmp_path):
     folder = shutil.copytree(results, tmp_path / "results")
     pings = xr.load_dataset(folder / "pings.nc")
@@ -130,7 +144,7 @@ def test_ices_asks_for_just_what_it_cannot_know(results, tmp_path, cli):
         ('"ZZ99"', '""', {}, r"\[Cruise\]\nPlatform"),
         ("= 0.5 ", "= -1 ", {}, "TransducerDepth"),
         ("[Cruise]", "[Cruise]\nStartDate = 2022-01-01", {}, "would start on 2022-01-01"),
-        ("", "", {"species": "Black Rockfish"}, "undivided"),
+        ("", "", {"year": 2020}, "made in 2021"),
         ("", "", {"interval_nmi": 0}, "Give 0.001 to 100"),
     ],
 )

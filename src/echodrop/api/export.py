@@ -164,6 +164,7 @@ def export_ices(
     metadata: PathLike | None = None,
     species: str | None = None,
     pass_: str | int | None = None,
+    year: int | None = None,
     platform: str | None = None,
     region: str | None = None,
     interval_nmi: float = 0.1,
@@ -179,9 +180,11 @@ def export_ices(
     metadata : path, optional
         A TOML file of what the results do not hold. The error without it lists what is needed.
     species : str, optional
-        Refuse the export unless the schools are of this species alone.
+        Only this species' share of the backscatter. By default it is undivided.
     pass_, platform : str, optional
         Needed where the results have several.
+    year : int, optional
+        Refuse a pass of another year.
     region : str, optional
         Only this region's transects.
     interval_nmi : float
@@ -197,6 +200,7 @@ def export_ices(
         None if metadata is None else Path(metadata),
         species=species,
         pass_=_name(pass_),
+        year=year,
         platform=platform,
         region=region,
         interval_nmi=interval_nmi,

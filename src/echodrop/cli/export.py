@@ -137,9 +137,10 @@ def ices(
         Path | None, _option("Cruise and equipment. Leave it out to be told what to give.", "TOML")
     ] = None,
     species: Annotated[
-        str | None, _option("Refuse unless the schools are of this species alone.", "NAME")
+        str | None, _option("Only this species' share. By default, all schools.", "NAME")
     ] = None,
     pass_: Pass = None,
+    year: Annotated[int | None, _option("Refuse a pass of another year.", "YYYY")] = None,
     platform: Annotated[str | None, _option("The boat, if there are several.", "NAME")] = None,
     region: Region = None,
     interval_nmi: Annotated[float, _option("The distance of a record.", "NMI")] = 0.1,
@@ -156,6 +157,7 @@ def ices(
         metadata=metadata,
         species=species,
         pass_=pass_,
+        year=year,
         platform=platform,
         region=region,
         interval_nmi=interval_nmi,

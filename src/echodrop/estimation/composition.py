@@ -31,6 +31,8 @@ class Shares(NamedTuple):
     """Fish for each m² of backscattering cross-section, and for each counted fish."""
     weight_kg: tuple[Floats, Floats]
     """The mean weight of all fish, and of those of at least the minimum length."""
+    section_m2: Floats
+    """The mean backscattering cross-section."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class Composition:
             integrated = counts / (raising * section_m2).sum(axis=2, keepdims=True)
             counted = raising * long_number
             counted /= counted.sum(axis=2, keepdims=True)
-            return Shares((integrated, counted), (weight_kg / number, long_weight_kg / long_number))
+            weights_kg = (weight_kg / number, long_weight_kg / long_number)
+            return Shares((integrated, counted), weights_kg, section_m2 / number)
 
 
 def _keys(table: pd.DataFrame, by: str) -> list[tuple]:

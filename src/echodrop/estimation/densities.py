@@ -113,6 +113,15 @@ def _length_groups(
     return composition.drop_group[far]
 
 
+def _backscatter_shares(model: Model) -> Floats:
+    """By site, component and species. Only the integrated components have one."""
+    shares = model.composition.shares()
+    fish = shares.fish[INTEGRATED][0]
+    by_group = np.where(fish == 0, 0.0, fish * shares.section_m2[0])
+    served = (model.groups >= 0) & ~np.isin(range(len(COMPONENTS)), (SINGLES, BACKGROUND))
+    return np.where(served[:, :, None], by_group[model.groups], np.nan)
+
+
 def density_table(model: Model) -> tuple[pd.DataFrame, Indices]:
     """The table of densities, with zeros written out, and the site of each row."""
     units, species = model.data.units, model.seen.species
@@ -134,6 +143,7 @@ def density_table(model: Model) -> tuple[pd.DataFrame, Indices]:
             "biomass_kg_per_m2": model.biomass_kg[site, component, kind],
         }
     )
+    table["backscatter_share"] = _backscatter_shares(model)[site, component, kind]
     if model.settings.pool_background:
         table[POOLED] = component == BACKGROUND
     return table, site

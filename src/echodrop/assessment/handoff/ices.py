@@ -42,6 +42,7 @@ def ices_file(
     *,
     species: str | None,
     pass_: str | None,
+    year: int | None,
     platform: str | None,
     region: str | None,
     interval_nmi: float,
@@ -50,6 +51,11 @@ def ices_file(
     if not 0.001 <= interval_nmi <= 100:
         raise EchodropError(f"--interval-nmi is {interval_nmi:g}. Give 0.001 to 100.")
     stretches = read_stretches(folder, pass_=pass_, platform=platform, region=region)
+    if year not in (None, *(years := stretches["start"].dt.year.unique())):
+        raise EchodropError(
+            f"--year is {year}, but the pass was made in {some(years)}, and ICES records bear "
+            "their own times. Choose another pass, or leave --year out."
+        )
     settings = read_provenance(folder, "run")["settings"]
     if settings.get("echoview"):
         raise EchodropError(
@@ -60,29 +66,44 @@ def ices_file(
     known, given = _known(folder, stretches), read_metadata(metadata)
     values = completed(known, given, metadata)
     values["Instrument"].setdefault("TransducerPSI", values["DataProcessing"]["TransducerPSI"])
-    notes = [Note("assumption", _CONTENT), _whose(folder, stretches["pass"].iloc[0], species)]
-    notes += _doubts(stretches, known, given)
+    shares, whose = _shares(folder, stretches, species)
+    notes = [Note("assumption", _CONTENT), whose, *_doubts(stretches, known, given)]
     intervals, gaps = measure_intervals(folder, stretches, interval_nmi)
-    data = _data(intervals, values, threshold_db)
+    data = _data(_shared(intervals, shares), values, threshold_db)
     names = ("stretches.csv", "pings.nc", "channels.csv", "densities.csv", "provenance-run.json")
     files = [*(folder / name for name in names), *([metadata] if metadata else [])]
     return IcesFile(_cells(values, data), data, files, notes + gaps)
 
 
-def _whose(folder: Path, pass_: str, species: str | None) -> Note:
-    """ICES divides a mixed category among species later, so the file holds the mixture."""
-    columns = [*map(Column, ("pass", "species", "component"))]
-    density = Column("density_per_m2", "number", allow_empty=True)
-    rows = read_table(folder / "densities.csv", [*columns, density])
-    rows = rows[rows["pass"] == pass_]
-    schools = rows[(rows["component"] == "above_schools") & (rows[density.name] > 0)]
-    names = list(schools["species"].unique())
-    if species is not None and set(names) - {choose_one(rows, "species", species, folder)}:
+def _shares(folder: Path, stretches: pd.DataFrame, species: str | None) -> tuple[np.ndarray, Note]:
+    """The species' share of each stretch's backscatter, or all of it, for ICES to divide later."""
+    keys = ["transect", "region", "habitat"]
+    names = ("pass", "species", "component", "unit", "region", "habitat")
+    share = Column("backscatter_share", "number", allow_empty=True)
+    rows = read_table(folder / "densities.csv", [*map(Column, names), share])
+    rows = rows[
+        (rows["pass"] == stretches["pass"].iloc[0]) & (rows["component"] == "above_schools")
+    ]
+    if species is None:
+        seen = some(rows.loc[rows[share.name] > 0, "species"].unique()) or "none seen"
+        text = f"SaCategory stands for all schools: {seen}."
+        return np.ones(len(stretches)), Note("assumption", text)
+    chosen = choose_one(rows, "species", species, folder)
+    own = rows[rows["species"] == chosen].rename(columns={"unit": "transect"})
+    text = f"SaCategory stands for {chosen}, whose share of the backscatter is the camera's."
+    found = stretches.merge(own, on=keys, how="left")[share.name]
+    return found.to_numpy(float), Note("assumption", text)
+
+
+def _shared(intervals: pd.DataFrame, shares: np.ndarray) -> pd.DataFrame:
+    """No backscatter is none of any species, whatever the camera saw."""
+    nasc = (intervals["nasc"] * shares[intervals["stretch"]]).where(intervals["nasc"] > 0, 0.0)
+    if nasc.isna().any():
         raise EchodropError(
-            f"The schools of pass {pass_} are of {some(names)}, and an ICES file holds their "
-            "backscatter undivided. Leave out --species, and give a SaCategory for the whole."
+            f"The schools of {some(intervals['transect'][nasc.isna()].unique())} have no camera "
+            "fish to be shared among. Leave out --species, and give a SaCategory for the whole."
         )
-    return Note("assumption", f"SaCategory stands for all schools: {some(names) or 'none seen'}.")
+    return intervals.assign(nasc=nasc)
 
 
 def _channel_settings(folder: Path, stretches: pd.DataFrame) -> dict[str, float]:
@@ -175,8 +196,7 @@ def _data(intervals: pd.DataFrame, values: Metadata, threshold_db: float) -> pd.
         "DataSaCategory": values["Data"]["SaCategory"],
         "DataType": "C",
         "DataUnit": "m2nmi-2",
-        # Noise removal can leave a sum a hair below zero.
-        "DataValue": intervals["nasc"].clip(lower=0),
+        "DataValue": intervals["nasc"],
         "CruiseLocalID": values["Cruise"]["LocalID"],
     }
     return pd.DataFrame(columns | {f"{block}ID": name for block, name in _IDS.items()})

@@ -26,7 +26,7 @@ def read_stretches(
             "the folder of an `echodrop run` on sounder files."
         )
     columns = [
-        *map(Column, ("pass", "transect", "region")),
+        *map(Column, ("pass", "transect", "region", "habitat")),
         *(Column(name, allow_empty=True) for name in ("platform", "channel")),
         *(Column(name, "time") for name in ("start", "end")),
         Column("frequency_khz", "number", allow_empty=True),
