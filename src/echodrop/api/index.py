@@ -148,7 +148,7 @@ def index_survey(
         from echodrop.report.indices import write_index_figure, write_length_figure
 
         with _writing(out, "survey", tables, settings, inputs) as folder:
-            label = f"{value} per {effort or 'sample'}"
+            label = f"{value} / {effort}" if effort else f"{value} per sample"
             path = folder.path("index.png")
             write_index_figure(tables["index"], path, title="Stratified index", label=label)
             if (sizes := tables.get("length_composition")) is not None:
@@ -374,7 +374,7 @@ def index_standardize(
         from echodrop.report.indices import write_index_figure, write_residual_figure
 
         with _writing(out, "standardize", tables, settings, inputs) as folder:
-            label = f"{value} per {effort or 'record'}"
+            label = f"{value} / {effort}" if effort else f"{value} per record"
             path = folder.path("index.png")
             write_index_figure(index, path, title="Standardized index", label=label)
             write_residual_figure(residuals, folder.path("residuals.png"))

@@ -36,6 +36,10 @@ def _show_columns(table: Any, names: list[str], title: str = "") -> None:
         show_table(table[years + shown], title=title, left=len(years))
 
 
+def _title(value: str, effort: str | None) -> str:
+    return (f"{value} / {effort}" if effort else f"Mean {value}") + ", with 95% limits"
+
+
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     """A command's arguments, without those that the user left out."""
     return {name: value for name, value in arguments.items() if value is not None}
@@ -84,7 +88,7 @@ def survey(
 
     table = index_survey(**given)
     first = ["estimate", "se", "cv", "lower", "upper", "total", "total_se", "n"]
-    _show_columns(table, first, f"{value} per {effort or 'sample'}, with 95% limits")
+    _show_columns(table, first, _title(value, effort))
     for title, names in (
         ("From the lengths", ["biomass_kg", "exploited_biomass_kg", "mean_length_cm"]),
         ("In the whole frame", ["abundance", "biomass_t", "exploited_biomass_t"]),
@@ -241,7 +245,7 @@ def standardize(
         table = index_standardize(**given, progress=progress)
     _show_records(table.attrs["selection"], "Terms, in the order tried", left=3)
     names = ["estimate", "se", "cv", "lower", "upper", "relative", "nominal", "n", "n_positive"]
-    _show_columns(table, names, f"{value} per {effort or 'record'}, with 95% limits")
+    _show_columns(table, names, _title(value, effort))
     if gears := table.attrs.get("fishing_power"):
         names = ["gear", "factor", "lower", "upper", "occurrence_factor", "positive_factor", "n"]
         _show_records([{name: row[name] for name in names} for row in gears], "Fishing power")

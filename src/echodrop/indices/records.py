@@ -1,5 +1,6 @@
 """Fishing records and the terms of a model, checked and coded. A term is only ever a header."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -144,11 +145,13 @@ def _read(request: Request, terms: list[Term], inputs: Inputs) -> pd.DataFrame:
 
 
 def _coded(names: pd.Series) -> tuple[NDArray[np.intp], list]:
-    """Levels in order, as numbers if they all are."""
-    levels = pd.Series(names.unique())
-    order = pd.to_numeric(levels, errors="coerce")
-    levels = levels[(levels if order.isna().any() else order).sort_values().index]
-    return pd.Index(levels).get_indexer(names), levels.tolist()
+    """The levels in their natural order, with A2 before A10."""
+
+    def key(level: object) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(level))
+
+    levels = sorted(names.unique().tolist(), key=key)
+    return pd.Index(levels).get_indexer(names), levels
 
 
 def _gear(name: str, levels: list, path: Path) -> int:

@@ -16,7 +16,7 @@ from echodrop.indices.records import Records, Term
 from echodrop.indices.survey import note_gaps
 
 FAMILIES = ("lognormal", "gamma")
-_FEW_POSITIVE = 5
+_FEW_RECORDS = 5
 _LARGEST_CV = 2.0
 _MISFIT = 0.1
 
@@ -67,6 +67,7 @@ def standardize(
     _note_grid(parts, grid, inputs)
     _note_limits(parts, inputs)
     _note_fleet(parts, inputs)
+    _note_thin(parts, inputs)
     _note_misfit(second, inputs)
     return tables, residuals
 
@@ -83,9 +84,9 @@ def _with_gaps(index: pd.DataFrame, records: Records, inputs: Inputs) -> pd.Data
     }
     index["gap"] = np.select(list(reasons.values()), list(reasons), "")
     note_gaps(index, records.path, inputs)
-    few = index["year"][(index["gap"] == "") & (index["n_positive"] < _FEW_POSITIVE)].tolist()
+    few = index["year"][(index["gap"] == "") & (index["n_positive"] < _FEW_RECORDS)].tolist()
     if few:
-        text = f"There are fewer than {_FEW_POSITIVE} positive catches{years_text(few)}"
+        text = f"There are fewer than {_FEW_RECORDS} positive catches{years_text(few)}"
         inputs.note("warning", f"{text}, too few to trust the interval.")
     first = ["year", "estimate", "se", "cv", "lower", "upper", "n", "n_positive"]
     return index[[*first, *index.columns.drop(first)]]
@@ -168,8 +169,24 @@ def _note_fleet(parts: tuple[Part, Part], inputs: Inputs) -> None:
             text = f"Without turnover, an early and a late {name} are taken as alike on average."
             inputs.note("assumption", text)
         else:
-            text = f"The mean effect of {name} may drift as its members come and go (turnover)."
-            inputs.note("assumption", f"{text} What all of them gain together stays in the index.")
+            inputs.note(
+                "assumption",
+                f"The mean effect of {name} may drift as its members come and go, but what they "
+                "all gain together stays in the index. For sites drawn at random, --no-turnover "
+                "is more precise.",
+            )
+
+
+def _note_thin(parts: tuple[Part, Part], inputs: Inputs) -> None:
+    """Laplace's approximation needs several records in each level of a random term."""
+    for part in (part for part in parts if part.setup.family != "lognormal" and len(part.rows)):
+        for term, (cells, _) in part.random.items():
+            if (each := len(cells) / len(np.unique(cells))) < _FEW_RECORDS:
+                inputs.note(
+                    "warning",
+                    f"{term} has {each:.1f} records for each level in the {part.setup.name} model. "
+                    f"With under {_FEW_RECORDS} its fit is rough, and the errors may be too small.",
+                )
 
 
 def _note_misfit(positive: Part, inputs: Inputs) -> None:
