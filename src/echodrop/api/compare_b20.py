@@ -7,7 +7,7 @@ import pandas as pd
 
 from echodrop.api.common import PathLike, Progress, with_notes
 from echodrop.api.machine import machine
-from echodrop.estimation import B20Spec
+from echodrop.estimation.b20 import B20Choice
 from echodrop.survey.results import write_comparison
 from echodrop.survey.run import analyse, b20_tables, open_survey
 
@@ -16,7 +16,7 @@ def compare_b20(
     survey: PathLike,
     *,
     out: PathLike | None = None,
-    b20: Mapping[str, B20Spec] | Sequence[B20Spec] | float | str = (),
+    b20: Mapping[str, B20Choice] | Sequence[B20Choice] | float | str = (),
     covariance: str | None = None,
     weighting: str | None = None,
     pass_: str | int | None = None,

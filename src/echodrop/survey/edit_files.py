@@ -104,7 +104,8 @@ def _seabed_table(path: Path, options: TableOptions) -> tuple[list[Shape], list[
     given = [name for name in ("range_m", "depth_m") if name in table.attrs["present"]]
     if not given:
         raise EchodropError(f"{path} has no `range_m` or `depth_m` column. Add one of them.")
-    shapes, notes = [], list(table.attrs["notes"])
+    shapes: list[Shape] = []
+    notes = list(table.attrs["notes"])
     groups = list(table.groupby(table["frequency_khz"].fillna(named_frequency_khz(path) or 0)))
     for khz, rows in groups or [(0, table)]:
         points = _as_ns(rows["time"]), rows[given[0]].to_numpy(float)

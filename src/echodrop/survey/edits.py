@@ -101,7 +101,7 @@ class Edits:
         )
         notes = [Note("assumption", text)]
         for (file, is_line), shapes in idle.items():
-            names = (f"{s.name or 'the line'} ({_when(s.time_ns)})" for s in shapes)
+            names = (f"{s.name or 'a piece of line'} ({_when(s.time_ns)})" for s in shapes)
             what = "no ping" if is_line else "no ping's water"
             text = (
                 f"{file}: these edits touch {what}, and change nothing: {some(names, most=4)}. "

@@ -59,7 +59,7 @@ class _Painter:
         starts = np.flatnonzero(np.any([np.diff(key, prepend=-1) != 0 for key in keys], axis=0))
         for start, stop in zip(starts, [*starts[1:], len(keys[0])], strict=False):
             file, channel = (columns[n].categories[keys[n][start]] for n in (0, 1))
-            yield _Source(file, channel, float(keys[2][start])), start, stop
+            yield _Source(file, channel, float(keys[2][start])), int(start), int(stop)
 
     def draw(self, rows: Rows, fish: pd.DataFrame, *, title: str, compact: bool) -> bytes:
         entries = list(dict.fromkeys(self._entries[source] for source, *_ in self.sources(rows)))

@@ -19,6 +19,7 @@ from echodrop.estimation import (
     resolve_b20,
     uncertainty,
 )
+from echodrop.estimation.b20 import B20Choice
 from echodrop.survey.batch import FileWork, Machine
 from echodrop.survey.checks import check_project
 from echodrop.survey.evidence import Evidence, gather
@@ -169,7 +170,7 @@ def by_pass(notes: Mapping[str, Sequence[Note]]) -> list[Note]:
 
 
 def b20_tables(
-    analysis: Analysis, extra: Mapping[str, B20Spec] | Sequence[B20Spec] = ()
+    analysis: Analysis, extra: Mapping[str, B20Choice] | Sequence[B20Choice] = ()
 ) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """Abundance under each b20 alternative, and the in-situ b20 of each frequency."""
     tables, notes, rows = [], {}, []

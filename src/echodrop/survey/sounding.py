@@ -80,7 +80,7 @@ def sound(
                 Note(kind, prefix + _NO_KHZ.sub("no stated kHz", text)) for kind, text in said
             ]
     tables = _combined(joined)
-    return Sounding(*(tables[name] for name in _TABLES), files, notes + _calibration_notes(files))
+    return Sounding(**tables, files=files, notes=notes + _calibration_notes(files))
 
 
 def _left_out(platform: Platform, files: list[FileWork]) -> set[tuple[str, float]]:

@@ -128,7 +128,7 @@ def measure_units(
     return units.drop(columns="duration_s")
 
 
-def _ratio(top: NDArray[np.float64], bottom: NDArray[np.float64]) -> NDArray[np.float64]:
+def _ratio(top: NDArray, bottom: NDArray[np.float64]) -> NDArray[np.float64]:
     """Missing, not zero, where nothing was sampled."""
     return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
 

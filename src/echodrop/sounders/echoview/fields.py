@@ -50,7 +50,8 @@ def parse_times(
     hours, rest = np.divmod(np.array(stamps, np.int64), 10**8)
     minutes, ticks = np.divmod(rest, 10**6)
     within_ns = (hours * 60 + minutes) * 60 * 10**9 + ticks * TICK_NS
-    for row in np.flatnonzero((hours < 0) | (hours > 23) | (minutes > 59) | (ticks > 600_000)):
+    odd = (hours < 0) | (hours > 23) | (minutes > 59) | (ticks > 600_000)
+    for row in np.flatnonzero(odd).tolist():
         # Digits without their ten places could be cut at either end.
         found = clock_ns(clocks[row]) if ":" in clocks[row] else None
         if found is None:

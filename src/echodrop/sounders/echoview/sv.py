@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -166,7 +167,7 @@ def _channel(layout: _Layout, rows: list[_Row], frequency_khz: float) -> Channel
         np.array(records, PING),
         [_setup(frequency_khz, *grid) for grid in grids],
         _Decoder(layout),
-        depth_m if 0 < depth_m < 9999 else None,
+        depth_m if 0 <= depth_m < 9999 else None,
     )
 
 
@@ -180,7 +181,8 @@ def _setup(frequency_khz: float, first_sample: float, thickness_m: float) -> Set
     return Setup(beam, first_sample, thickness_m, 0.0, -np.inf, sv_shift_m=-thickness_m / 4)
 
 
-class _Decoder(NamedTuple):
+@dataclass(frozen=True)
+class _Decoder:
     layout: _Layout
 
     def __call__(self, pings: NDArray, setup: Setup) -> Samples:

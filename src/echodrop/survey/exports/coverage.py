@@ -83,8 +83,8 @@ def coverage_notes(
         notes.append(Note("assumption", text))
     if transects is None:
         return notes
-    bounds_ns = np.c_[as_ns(transects["start"]), as_ns(transects["end"])]
-    rows = np.searchsorted(as_ns(effort.pings["time"]), bounds_ns)
+    bounds_ns = np.column_stack([as_ns(transects["start"]), as_ns(transects["end"])])
+    rows: np.ndarray = np.searchsorted(as_ns(effort.pings["time"]), bounds_ns)
     names = [transects["pass"].to_numpy(), transects["transect"].to_numpy()]
 
     def on_transects(values: pd.Series) -> pd.Series:

@@ -63,6 +63,11 @@ def load_exports(project: Project) -> Exports:
     pings = effort.pings
     if keys.tracks:
         pings = _with_counting(pings, fish, file.acoustics.count_khz)
+        text = (
+            f"Echoview's TS threshold is taken as {file.acoustics.singles.threshold_db:g} dB "
+            "(singles.threshold_db) in judging what the count and the in-situ b20 lose."
+        )
+        notes.append(Note("assumption", text))
     review = schools[:0].rename(columns={"school": "rank"}).loc[:, :"end"]
     review = review.reindex(columns=[*review, *_REVIEW])
     inputs = [path for own in files.values() for path in own]
@@ -93,7 +98,8 @@ def _read(
 ) -> tuple[dict[str, pd.DataFrame], list[DepthRegion], pd.DataFrame, list[Note]]:
     """Parse files given by key, path, label and checksum. A run asks twice, first to check them."""
     files = {key: {path: label for k, path, label, _ in listed if k == key} for key in _KEYS}
-    zones, notes = {}, []
+    zones = {}
+    notes: list[Note] = []
     for zone in filter(files.get, ("above", "within")):
         table, own = read_intervals(files[zone], date_order=date_order, nominal_speed_m_s=speed_m_s)
         table[["start", "end"]] += pd.Timedelta(offset_ns, "ns")

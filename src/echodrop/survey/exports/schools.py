@@ -77,9 +77,8 @@ def school_tables(
     last = np.where(last < 0, np.searchsorted(time_ns, spans_ns[:, 1]) - 1, last)
     kept = np.flatnonzero(last >= first)
     first, last, counts = first[kept], last[kept], (last - first + 1)[kept]
-    top_m, bottom_m = (
-        np.array([pick(schools[at].depth_m) for at in kept], float) for pick in (np.min, np.max)
-    )
+    limits_m = np.array([(s.depth_m.min(), s.depth_m.max()) for s in schools]).reshape(-1, 2)
+    top_m, bottom_m = limits_m[kept].T
     along_m = np.append(0, np.cumsum(effort.pings["distance_m"].to_numpy(float)))
     table = effort.placed((first + last) // 2).drop(columns="time")
     table.insert(0, "school", np.arange(len(kept)))
