@@ -16,6 +16,7 @@ from echodrop.acoustics.prepared import NASC_PER_SA
 from echodrop.simulation import Noise, Scene, Sounder, Track, simulate_line
 from echodrop.sounders import open_recording
 
+ROOT = Path(__file__).parents[2]
 CORRECTIONS = ("motion", "attenuation", "impulse", "transient", "background", "bubbles")
 CORRECTED = AcousticSettings()
 UNCORRECTED = AcousticSettings(cleaning=dict.fromkeys(CORRECTIONS, False))
@@ -29,8 +30,8 @@ SOUNDERS = {
 }
 NOISES = {
     "motion": Noise(roll_deg=14, pitch_deg=6, motion_period_s=2.0),
-    "attenuation": Noise(attenuated_share=0.35, attenuation_db=12),
-    "impulse": Noise(impulse_share=0.3, impulse_sv_db=-28),
+    "attenuation": Noise(attenuated_share=0.4, attenuation_db=12),
+    "impulse": Noise(impulse_share=0.3, impulse_sv_db=-26),
     "transient": Noise(transient_share=0.15, transient_sv_db=-48),
     "background": Noise(background_sv_db=-54),
 }
@@ -70,6 +71,17 @@ def percent(result, reference, prefix=""):
     return (100 * (result / reference - 1)).add_prefix(prefix).to_dict()
 
 
+def share_of_sample(found, scene, sounder):
+    """The fish that a result stands for, over the sample survey's true acoustic density."""
+    truth = pd.read_csv(ROOT / "sample_data" / "truth_by_unit.csv").query(
+        "component != 'background'"
+    )
+    sample_per_m2 = truth.groupby(["pass", "unit", "habitat"])["density_per_m2"].sum().mean()
+    squares_cm2 = sum(s.share * (s.mean_length_cm**2 + s.sd_length_cm**2) for s in scene.species)
+    sigma_m2 = 10 ** (scene.b20_db(sounder.frequencies[0]) / 10) * squares_cm2
+    return ((found["above"] + found["within"]) / sigma_m2 + found["singles"]) / sample_per_m2
+
+
 def clean(folder):
     """Clean lines: the change [%] that the corrections make."""
     for name, sounder in SOUNDERS.items():
@@ -105,9 +117,9 @@ REEFS = {
 
 
 def slopes(folder):
-    """30 degree reef: what a bare one gives [% of a stocked one], and the schools' error [%]."""
+    """30 degree reef: what a bare one gives [% of the sample survey], and the errors [%]."""
     for name, sounder in SOUNDERS.items():
-        for depth_m in (25, 60):
+        for depth_m in (20, 40, 60):
             for reef, shape in REEFS.items():
                 scene = Scene(length_m=1000, depth_m=depth_m, **shape)
                 truth, found = total(folder, scene, sounder)
@@ -117,8 +129,7 @@ def slopes(folder):
                     "sounder": name,
                     "depth_m": depth_m,
                     "reef": reef,
-                    "bare_sa": 100 * (bare["above"] + bare["within"]) / schools,
-                    "bare_singles": 100 * bare["singles"] / truth["singles"],
+                    "bare": 100 * share_of_sample(bare, scene, sounder),
                     "schools": 100 * ((found["above"] + found["within"]) / schools - 1),
                     "singles": 100 * (found["singles"] / truth["singles"] - 1),
                 }

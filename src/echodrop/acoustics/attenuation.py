@@ -9,13 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from echodrop.acoustics.prepare_settings import CleaningSettings
-from echodrop.acoustics.windows import Floats, mask_of, running_quantile, runs_of, shifted
+from echodrop.acoustics.windows import (
+    Floats,
+    mask_of,
+    running_median,
+    running_quantile,
+    running_share,
+    runs_of,
+    shifted,
+)
 
 _PINGS = 48
 _LONGEST_RUN = 36
 _LONGEST_UNCONFIRMED = 15
 _MOST_SCATTER_DB = 3.0
 _SHADOWING_SA = 2e-4
+_SPELL = 0.15  # the share of pings attenuated that makes a spell of bubbles
 _USUAL = 0.7  # the quantile that stands for a sound ping, when up to half are not
 
 
@@ -111,4 +120,15 @@ def find_attenuated(
     rejected = deep & (confirmed | sudden) & ~shadow & (runs.pings <= _LONGEST_RUN)
     # Where the water vouches for a run, it also tells which pings joined it by chance.
     sound = runs.pings_of(confirmed) & (water_drop_db < 0.4 * least_db)
-    return runs.pings_of(rejected) & ~sound
+    found = runs.pings_of(rejected) & ~sound
+    return found | (_like_those(found, drop_db, scatter_db) & ~runs.pings_of(shadow))
+
+
+def _like_those(found: NDArray[np.bool_], drop_db: Floats, scatter_db: Floats) -> NDArray[np.bool_]:
+    """Where many pings are attenuated, so is any that is nearer to them than to the sound ones."""
+    if found.sum() < _SPELL * _PINGS:
+        return found
+    usual_db = running_median(np.where(found, drop_db, np.nan), _PINGS)
+    spell = running_share(found, _PINGS) > _SPELL
+    chance_db = np.minimum(scatter_db, 2 * _MOST_SCATTER_DB)
+    return spell & (drop_db > np.maximum(0.5 * usual_db, chance_db))

@@ -20,7 +20,7 @@ Table = dict[str, np.ndarray]
 """Arrays with a row for each ping."""
 
 _CELL_M = 0.6
-_FEWEST_PINGS = 256
+_FEWEST_PINGS, _MOST_PINGS, _MOST_SAMPLES = 256, 4000, 3_500_000
 
 
 class Grid(NamedTuple):
@@ -85,7 +85,7 @@ class Grid(NamedTuple):
     def range_gain(self, range_m: Floats) -> Floats:
         """The factor by which steady noise reads higher than at 1 m: 20 log r + 2 alpha r."""
         gain_db = np.minimum(2 * self.absorption_db_m * range_m, 200)
-        return np.maximum(range_m, 1) ** 2 * 10 ** (gain_db / 10)
+        return np.maximum(range_m, 1) ** 2 * np.exp(gain_db * (math.log(10) / 10))
 
     def cell_gain(self, cells: int) -> Cells:
         """`range_gain` in the middle of each cell."""
@@ -113,13 +113,14 @@ class Batch:
 
 def batches(blocks: Iterable[PingBlock]) -> Iterator[Batch]:
     """Gather small blocks, so that the work on their surroundings stays in proportion."""
-    batch, pings = Batch([], 0, {}), 0
+    batch, pings, samples = Batch([], 0, {}), 0, 0
     for block in blocks:
         batch.blocks.append(block)
         pings += len(block.time_ns)
-        if pings >= batch.first + _FEWEST_PINGS:
+        samples += block.power.size
+        if pings >= batch.first + (_FEWEST_PINGS if samples > _MOST_SAMPLES else _MOST_PINGS):
             yield batch
-            batch = Batch([], pings, {})
+            batch, samples = Batch([], pings, {}), 0
     if batch.blocks:
         yield batch
 
@@ -195,18 +196,25 @@ def _average(power: Cells, gain: Cells, per_cell: int, fours: Cells, cells: Cell
             out[cell] = total * scale
 
 
-def cell_sums(cells: Cells, first: Ints, stop: Ints) -> tuple[Floats, Floats]:
-    """The sum and the largest of each ping's cells from `first` up to `stop`; 0 for none."""
-    total, largest = np.empty((2, len(cells)))
-    first, stop = (np.clip(end, 0, cells.shape[1]) for end in (first, stop))
-    _sum_and_largest(cells, first, stop, total, largest)
+def cell_sums(
+    cells: Cells, first: Ints, stop: Ints, *, rows: Ints | None = None
+) -> tuple[Floats, Floats]:
+    """The sum and the largest of each ping's cells from `first` up to `stop`; 0 for none.
+
+    `rows` names the ping of each span, where they are not one for each ping.
+    """
+    rows = np.arange(len(cells)) if rows is None else rows.copy()
+    total, largest = np.empty((2, len(rows)))
+    _sum_and_largest(cells, rows, np.maximum(first, 0), np.maximum(stop, 0), total, largest)
     return total, largest
 
 
 @njit(cache=True, fastmath=True)
-def _sum_and_largest(cells: Cells, first: Ints, stop: Ints, total: Floats, most: Floats) -> None:
-    for ping in range(len(cells)):
-        row = cells[ping, first[ping] : stop[ping]]
+def _sum_and_largest(
+    cells: Cells, rows: Ints, first: Ints, stop: Ints, total: Floats, most: Floats
+) -> None:
+    for ping in range(len(rows)):
+        row = cells[rows[ping], first[ping] : stop[ping]]
         added, largest = np.float32(0), np.float32(0)
         for cell in range(len(row)):
             added += row[cell]

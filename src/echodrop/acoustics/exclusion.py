@@ -1,7 +1,6 @@
 """The two exclusion lines: below surface bubbles, and above the seabed and its side lobes."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from echodrop.acoustics.coarse import Cells, Grid, Ints, Table
@@ -10,45 +9,54 @@ from echodrop.acoustics.seabed_edge import Rise
 from echodrop.acoustics.side_lobes import clear_of_skirt
 from echodrop.acoustics.windows import Floats
 
-_BUBBLES, _FADING_BUBBLES, _MEAN_BUBBLES = 10 ** (np.array([-56, -66, -52]) / 10)
-_NEW_ECHO = 8.0
-
+# Sv at which a plume ends, over plankton and over clear water, and its least mean.
+_BUBBLES, _FADING_BUBBLES, _MEAN_BUBBLES = 10 ** (np.array([-56, -64, -52]) / 10)
+_NEW_ECHO = 12.0
 _MAIN_LOBE = 0.65  # from the echo's leading edge to the first null, in half beam widths
 
 
-def surface_line(cells: Cells, grid: Grid, settings: PrepareSettings) -> Floats:
+def surface_line(cells: Cells, line_m: Floats, grid: Grid, settings: PrepareSettings) -> Floats:
     """The range [m] at which the echo that hangs from the transducer ends: bubbles, or ringing."""
     nominal_m = settings.surface_exclusion_m
     first = int(grid.cell_at(nominal_m))
-    stop = np.full(len(cells), first)
     last = min(int(grid.cell_at(settings.cleaning.max_bubble_range_m)), cells.shape[1])
-    if settings.cleaning.bubbles and first < last:
-        _hanging_echo(cells, min(grid.after_pulse, first), first, last, stop)
+    if not settings.cleaning.bubbles or first >= last:
+        return np.full(len(cells), nominal_m)
+    near, stop = min(grid.after_pulse, first), np.full(len(cells), first)
+    if (cells[:, first] > _FADING_BUBBLES / 4).any():
+        stop = _hanging_echo(cells, near, first, last, grid.cell_at(line_m))
+        # A gap of one ping does not part a plume.
+        stop[1:-1] = np.maximum(stop[1:-1], np.minimum(stop[:-2], stop[2:]))
     return np.where(stop > first, grid.range_of(stop), nominal_m)
 
 
-@njit(cache=True)
-def _hanging_echo(cells: Cells, near: int, first: int, last: int, stop: Ints) -> None:
-    """It is unbroken from the transducer and fades with range; an echo that grows is a new one."""
-    for ping in range(len(cells)):
-        row, cell, faintest, total = cells[ping], near, np.inf, 0.0
-        while cell < last and row[cell] < _NEW_ECHO * faintest:
-            sv = 0.5 * (row[cell] + row[max(cell - 1, near)])
-            if sv < _BUBBLES:
-                break
-            faintest, total = min(faintest, sv), total + (row[cell] if cell >= first else 0)
-            cell += 1
-        # What has not faded by the limit is a school.
-        if cell <= first or (cell == last and 5 * row[cell - 1] * (cell - first) > total):
-            continue
-        # Plankton too may reach the surface, but more faintly.
-        if total <= _MEAN_BUBBLES * (cell - first):
-            if row[first - 1] < _MEAN_BUBBLES * 4:
-                continue
-            cell = first
-        while cell < last and _FADING_BUBBLES < row[cell] < 0.5 * row[cell - 1]:
-            cell += 1
-        stop[ping] = max(cell, first)
+def _hanging_echo(cells: Cells, near: int, first: int, last: int, lowest: Ints) -> Ints:
+    """The cell at which it ends, or `first`. `lowest` holds the seabed's line.
+
+    It is unbroken from the transducer and fades with range; an echo that grows is a new one.
+    """
+    own = np.ascontiguousarray(cells[:, near : last + 4].T)
+    # Plumes are patchy, so the next pings and the cell above may fill a gap.
+    beside = np.concatenate([own[:, :1], own, own[:, -1:]], axis=1)
+    sv = np.maximum(own, (beside[:, :-2] + own + beside[:, 2:]) / 3)
+    sv[1:] = np.maximum(sv[1:], np.minimum(sv[:-1], 4 * sv[1:]))
+    water = np.arange(near, near + len(sv))[:, None] <= lowest
+    edge = np.clip(2.5 * sv.min(axis=0, where=water, initial=1), _FADING_BUBBLES, _BUBBLES)
+    first, last = first - near, last - near
+    hangs = (water & (sv > edge) & (own > edge / 4))[:last]
+    hangs[1:] &= sv[1:last] < _NEW_ECHO * np.minimum.accumulate(sv[: last - 1])
+    hangs = np.logical_and.accumulate(hangs)
+    beyond = hangs[first:].sum(axis=0)
+    total = np.cumsum(sv[first:last] * hangs[first:], axis=0)
+    # What has not faded by the limit is a school.
+    school = hangs[-1] & (5 * sv[last - 1] * beyond > total[-1])
+    # Plankton too may reach the surface, but more faintly. Beneath ringing, follow only its fall.
+    faint = total[-1] <= _MEAN_BUBBLES * beyond
+    faint &= total[:4][-1] <= _MEAN_BUBBLES * 4
+    falling = own[first:last] < 0.5 * own[np.maximum(np.arange(first, last) - 1, 0)]
+    ringing = np.logical_and.accumulate(falling & hangs[first:]).sum(axis=0)
+    ringing *= own[max(first - 1, 0)] > 4 * _MEAN_BUBBLES
+    return near + first + np.where(school, 0, np.where(faint, ringing, beyond))
 
 
 def seabed_line(table: Table, rise: Rise, grid: Grid, settings: SeabedSettings) -> Floats:

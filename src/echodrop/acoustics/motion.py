@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from echodrop.acoustics.coarse import Cells, Grid, Ints, Table
 from echodrop.acoustics.prepare_settings import CleaningSettings
-from echodrop.acoustics.windows import Floats, running_mean, running_median, shifted
+from echodrop.acoustics.windows import Floats, running_mean, running_median, running_share, shifted
 from echodrop.physics.pings import PingBlock
 
 _LONGEST_INTERVAL_S = 1.5  # slower pinging cannot follow a boat's roll
@@ -28,7 +28,7 @@ class Motion(NamedTuple):
 
 def judge_motion(table: Table, line_m: Floats, grid: Grid, settings: CleaningSettings) -> Motion:
     """From the sensor's attitude, if there is one, and the seabed's signs of a ``tilted`` beam."""
-    swinging = running_mean(table["tilted"] * 1.0, _SWING_PINGS) > 0.1
+    swinging = running_share(table["tilted"], _SWING_PINGS) > 0.1
     still = Motion(np.zeros(len(line_m)), np.zeros(len(line_m), bool), swinging)
     attitude_deg = table["roll_deg"], table["pitch_deg"]
     if not (np.abs(attitude_deg) > 0).any():

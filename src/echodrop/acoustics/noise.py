@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from echodrop.acoustics.coarse import Cells, Grid, Ints, Table, cell_sums
 from echodrop.acoustics.prepare_settings import CleaningSettings
-from echodrop.acoustics.windows import Floats, running_mean, running_median, running_quantile
+from echodrop.acoustics.windows import Floats, running_count, running_median, running_quantile
 from echodrop.physics.pings import PingBlock
 
 _BAND = 4  # cells
@@ -129,7 +129,9 @@ def judge_noise(
         transient = raised & (flat | filled)
     transient |= _crosses_seabed(table, line_m, grid, settings)
     steady = np.where(transient, np.nan, floor)
-    is_noise = running_mean(np.where(transient, np.nan, flat), _BACKGROUND_PINGS) > 0.5
+    is_noise = 2 * running_count(flat & ~transient, _BACKGROUND_PINGS) > running_count(
+        ~transient, _BACKGROUND_PINGS
+    )
     background = np.where(is_noise, running_median(steady, _BACKGROUND_PINGS), 0)
     # A ping that is noisier than the rest, but not enough to be rejected, loses its own noise.
     background = np.where(is_noise & flat & (floor > _OWN_FLOOR * background), floor, background)

@@ -10,9 +10,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from echodrop.acoustics.coarse import Cells, Grid, Ints, Table, sv_sum
+from echodrop.acoustics.coarse import Cells, Grid, Ints, Table, cell_sums, sv_sum
 from echodrop.acoustics.prepare_settings import CleaningSettings
-from echodrop.acoustics.windows import Floats
+from echodrop.acoustics.windows import Floats, running_count, running_median
 from echodrop.physics.pings import PingBlock
 
 _FAINTEST = 10 ** (-66 / 10)
@@ -23,6 +23,8 @@ _THIN_EXTRA_DB = 5.0
 _STRONGEST_FISH = 10 ** (-22 / 10)  # m2
 _SCHOOL, _DENSEST_SCHOOL = 10 ** (-56 / 10), 10 ** (-30 / 10)
 _STEADY_DEG = 1.5
+# So many sure pulses, within so many pings, lower the threshold by so much.
+_SPELL_PULSES, _SPELL_PINGS, _SPELL_DB = 4, 60, 5.0
 
 
 class Spikes(NamedTuple):
@@ -33,6 +35,23 @@ class Spikes(NamedTuple):
     stop: Ints
     neighbours: Ints
     """The rows of two pings before and two after."""
+
+    def only(self, chosen: NDArray) -> "Spikes":
+        return Spikes(*(column[chosen] for column in self))
+
+
+class _Measures(NamedTuple):
+    """For each spike."""
+
+    sv: Floats
+    beside: Floats
+    """The mean sv of its cells, in its own ping and in the second loudest neighbour."""
+    power: Floats
+    """As sv at 1 m."""
+    excess_db: Floats
+    """Over the neighbours, beyond what a fish passing through the beam would show."""
+    twin: NDArray[np.bool_]
+    """One neighbour is about as loud."""
 
 
 def _neighbours(usable: NDArray[np.bool_], rows: Ints) -> Ints:
@@ -55,28 +74,55 @@ def remove_impulses(
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """Replace spikes by the level of the pings around them.
 
-    `table` has ``cells``, ``along_mm``, ``usable`` and ``swinging``, with the block's pings at `rows`.
-    Returns the sa [m2/m2] taken from each ping, and whether it had a spike.
+    The block's pings are at `rows` of `table`. Returns the sa [m2/m2] taken from each ping, and
+    whether it had a spike.
     """
-    cells, (first, stop) = table["cells"], water
-    own = np.flatnonzero(table["usable"][rows] & (stop > first))
-    around = _neighbours(table["usable"], own + rows.start)
-    own, around = own[around[:, 0] >= 0], around[around[:, 0] >= 0]
-    found = _find_spikes(
-        cells, own + rows.start, around, first[own] // grid.samples,
-        (stop[own] - 1) // grid.samples + 1, np.float32(10 ** (settings.impulse_db / 10)),
-    )  # fmt: skip
-    removed, hit = np.zeros(len(first)), np.zeros(len(first), bool)
-    if len(found):
-        index, first_cell, stop_cell = found.T
-        spikes = Spikes(own[index] + rows.start, first_cell, stop_cell, around[index])
-        noise = ~_could_be_fish(block, table, rows.start, spikes, grid, settings)
-        spikes = Spikes(*(column[noise] for column in spikes))
-        _replace(
-            block.power, block.sv_gain, cells, *spikes, rows.start, grid.samples, *water, removed
-        )
-        hit[spikes.row - rows.start] = True
+    removed, hit = np.zeros(len(water[0])), np.zeros(len(water[0]), bool)
+    ratio = np.full(len(table["usable"]), 10 ** (settings.impulse_db / 10), np.float32)
+    wide = slice(max(rows.start - _SPELL_PINGS, 0), rows.stop + _SPELL_PINGS)
+    spikes = _spikes(table, wide, ratio, grid)
+    if not len(spikes.row):
+        return removed, hit
+    usual = _usual_power(table, spikes, grid, settings)
+    if np.isfinite(usual[rows]).any():
+        ratio[np.isfinite(usual)] /= 10 ** (_SPELL_DB / 10)
+        spikes = _spikes(table, rows, ratio, grid)
+    spikes = spikes.only((spikes.row >= rows.start) & (spikes.row < rows.stop))
+    measured = _measure(table, spikes, grid)
+    noise = ~_could_be_fish(block, rows.start, spikes, measured, grid, settings)
+    # While another sounder is heard, a lesser spike of its usual power is taken for one of its.
+    like_rest = (measured.power > usual[spikes.row] / 2) & (spikes.stop - spikes.first > 1)
+    noise |= like_rest & (measured.excess_db > settings.impulse_db - _SPELL_DB)
+    spikes = spikes.only(noise)
+    cells, offset = table["cells"], rows.start
+    _replace(block.power, block.sv_gain, cells, *spikes, offset, grid.samples, *water, removed)
+    hit[spikes.row - offset] = True
     return removed * block.sample_thickness_m, hit
+
+
+def _spikes(table: Table, rows: slice, ratio: Cells, grid: Grid) -> Spikes:
+    cells, usable = table["cells"], table["usable"]
+    own = rows.start + np.flatnonzero(usable[rows])
+    around = _neighbours(usable, own)
+    own, around = own[around[:, 0] >= 0], around[around[:, 0] >= 0]
+    stop = np.minimum(grid.cell_at(table["line_m"][own] - grid.sample_m) + 1, cells.shape[1] - 1)
+    first = grid.cell_at(table["surface_m"][own] + grid.sample_m / 2)
+    index, first, stop = _find_spikes(cells, own, around, first, stop, ratio).T.copy()
+    return Spikes(own[index], first, stop, around[index])
+
+
+def _usual_power(table: Table, spikes: Spikes, grid: Grid, settings: CleaningSettings) -> Floats:
+    """For each ping, the power of the unmistakable pulses around it; NaN if they are too few."""
+    spikes = spikes.only((spikes.stop - spikes.first) * grid.cell_m > 2 * grid.pulse_m + 1)
+    measured = _measure(table, spikes, grid)
+    sure = ~measured.twin & (measured.excess_db > settings.impulse_db + 10)
+    power = np.full(len(table["usable"]), np.nan)
+    if sure.sum() < _SPELL_PULSES:
+        return power
+    power[spikes.row[sure]] = measured.power[sure]
+    spell = running_count(np.isfinite(power), _SPELL_PINGS) >= _SPELL_PULSES
+    usual = running_median(power, _SPELL_PINGS)
+    return np.where(spell, usual, np.nan)
 
 
 @njit(cache=True, inline="always")
@@ -87,7 +133,7 @@ def _middle_two(a: float, b: float, c: float, d: float) -> tuple[float, float]:
 
 @njit(cache=True)
 def _find_spikes(
-    cells: Cells, rows: Ints, around: Ints, first: Ints, stop: Ints, ratio: float
+    cells: Cells, rows: Ints, around: Ints, first: Ints, stop: Ints, ratios: Cells
 ) -> Ints:
     """Rows of (index in `rows`, first cell, stop cell). One loud neighbour may be a spike too."""
     found = [(0, 0, 0) for _ in range(0)]
@@ -95,7 +141,7 @@ def _find_spikes(
     for k in range(len(rows)):
         own, a, b = cells[rows[k]], cells[around[k, 0]], cells[around[k, 1]]
         c, d = cells[around[k, 2]], cells[around[k, 3]]
-        loud = 0
+        loud, ratio = 0, ratios[rows[k]]
         for cell in range(stop[k]):
             level[cell] = _middle_two(a[cell], b[cell], c[cell], d[cell])[1]
             loud += own[cell] > max(ratio * level[cell], np.float32(_FAINTEST))
@@ -116,16 +162,9 @@ def _find_spikes(
     return out
 
 
-def _could_be_fish(
-    block: PingBlock,
-    table: Table,
-    offset: int,
-    spikes: Spikes,
-    grid: Grid,
-    settings: CleaningSettings,
-) -> NDArray[np.bool_]:
-    own, beside = _levels(table["cells"], spikes)
-    height_m = (spikes.stop - spikes.first) * grid.cell_m
+def _measure(table: Table, spikes: Spikes, grid: Grid) -> _Measures:
+    own, beside = _levels(table, spikes, grid)
+    cells = spikes.stop - spikes.first
     range_m = np.maximum(grid.range_of((spikes.first + spikes.stop) / 2), 1)
     level = np.sort(beside, axis=1)[:, 2]
     excess_db = 10 * np.log10(own / np.maximum(level, 1e-20))
@@ -134,16 +173,29 @@ def _could_be_fish(
     along_m = table["along_mm"][np.column_stack([spikes.row, spikes.neighbours[:, 1:3]])] / 1000
     away_m = np.abs(along_m[:, 1:] - along_m[:, :1]).max(axis=1) * np.where(twin, 1.5, 1)
     fading_db = 6 * (away_m / (range_m * grid.half_width_rad)) ** 2
-    small_school = twin & (own < _DENSEST_SCHOOL * (spikes.stop - spikes.first))
-    excess_db -= np.where(height_m < _TALL_M, np.where(small_school, np.inf, fading_db), 0)
+    excess_db -= fading_db * (cells * grid.cell_m < _TALL_M)
+    excess_db[_recurs(table, spikes, own)] = 0
+    sv = own / cells
+    return _Measures(sv, level / cells, sv / grid.range_gain(range_m), excess_db, twin)
 
-    fish = (excess_db < settings.impulse_db) | _recurs(table, spikes, own)
-    doubt = np.flatnonzero(~fish & (height_m < _TALL_M))
-    thickness_m, peak, steady = _shapes(block, offset, Spikes(*(c[doubt] for c in spikes)), grid)
-    thin = thickness_m < _THIN_PULSES * grid.pulse_m
-    alone = level[doubt] < _SCHOOL * (spikes.stop - spikes.first)[doubt]
-    like_fish = alone & steady & (peak < _STRONGEST_FISH)
-    fish[doubt] = thin & (like_fish | (excess_db[doubt] < settings.impulse_db + _THIN_EXTRA_DB))
+
+def _could_be_fish(
+    block: PingBlock,
+    offset: int,
+    spikes: Spikes,
+    measured: _Measures,
+    grid: Grid,
+    settings: CleaningSettings,
+) -> NDArray[np.bool_]:
+    short = (spikes.stop - spikes.first) * grid.cell_m < _TALL_M
+    small_school = short & measured.twin & (measured.sv < _DENSEST_SCHOOL)
+    fish = (measured.excess_db < settings.impulse_db) | small_school
+    doubt = np.flatnonzero(~fish & short)
+    if len(doubt):
+        thickness_m, peak, steady = _shapes(block, offset, spikes.only(doubt), grid)
+        like_fish = (measured.beside[doubt] < _SCHOOL) & steady & (peak < _STRONGEST_FISH)
+        slight = measured.excess_db[doubt] < settings.impulse_db + _THIN_EXTRA_DB
+        fish[doubt] = (thickness_m < _THIN_PULSES * grid.pulse_m) & (like_fish | slight)
     return fish
 
 
@@ -154,27 +206,24 @@ def _recurs(table: Table, spikes: Spikes, own: Floats) -> NDArray[np.bool_]:
         row, first, stop, _ = (column[recurs] for column in spikes)
         offsets = np.arange(-_ROLL_PINGS, _ROLL_PINGS + 1)
         rows = np.clip(row[:, None] + offsets, 0, len(table["cells"]) - 1)
-        sums = np.zeros(rows.shape)
-        _sum_beside(table["cells"], rows, first, stop, sums)
+        sums = _sums(table["cells"], rows, first, stop)
         recurs[recurs] = ((6 * sums > own[recurs, None]) & (rows != row[:, None])).sum(axis=1) >= 2
     return recurs
 
 
-def _levels(cells: Cells, spikes: Spikes) -> tuple[Floats, Floats]:
+def _levels(table: Table, spikes: Spikes, grid: Grid) -> tuple[Floats, Floats]:
     """Each spike's summed sv, and its neighbours' with a cell to spare, as the boat heaves."""
-    rows = np.column_stack([spikes.row, spikes.neighbours])
-    sums = np.zeros(rows.shape)
-    _sum_beside(cells, rows, spikes.first, spikes.stop, sums)
-    return sums[:, 0], sums[:, 1:]
+    spare = spikes.stop - spikes.first < 3
+    in_water = spikes.stop < grid.cell_at(table["line_m"][spikes.row])
+    first, stop = np.maximum(spikes.first - spare, 0), spikes.stop + (spare & in_water)
+    own = _sums(table["cells"], spikes.row[:, None], spikes.first, spikes.stop)[:, 0]
+    return own, _sums(table["cells"], spikes.neighbours, first, stop)
 
 
-@njit(cache=True)
-def _sum_beside(cells: Cells, rows: Ints, first: Ints, stop: Ints, sums: Floats) -> None:
-    for k in range(len(rows)):
-        for side in range(rows.shape[1]):
-            spare = 1 if side and stop[k] - first[k] < 3 else 0
-            for cell in range(max(first[k] - spare, 0), stop[k] + spare):
-                sums[k, side] += cells[rows[k, side], cell]
+def _sums(cells: Cells, rows: Ints, first: Ints, stop: Ints) -> Floats:
+    """The sum of each span of cells, in each of several rows."""
+    spans = (np.repeat(end, rows.shape[1]) for end in (first, stop))
+    return cell_sums(cells, *spans, rows=rows.ravel())[0].reshape(rows.shape)
 
 
 def _shapes(

@@ -31,14 +31,14 @@ from echodrop.acoustics.prepare_lines import draw_lines
 from echodrop.acoustics.prepare_settings import CleaningSettings, PrepareSettings
 from echodrop.acoustics.prepared import FILTERS, NASC_PER_SA, Flag, Prepared
 from echodrop.acoustics.seabed_edge import measure_rungs
-from echodrop.acoustics.windows import Floats, decibels, running_mean
+from echodrop.acoustics.windows import Floats, decibels, running_share
 from echodrop.physics.navigation import along_track
 from echodrop.physics.pings import Fixes, Line, PingBlock, Region
 
 __all__ = ["FILTERS", "Flag", "PrepareSettings", "Prepared", "prepare"]
 
-_HALO = 448
-"""More than the reach of all the last step's windows, laid end to end."""
+_HALO = 512
+"""The pings each way that the last step sees: five of its widest windows, laid end to end."""
 
 # A ping rejected for several reasons is booked to the last.
 _REJECTIONS = {
@@ -60,8 +60,8 @@ def prepare(
 ) -> Iterator[Prepared]:
     """Yield each block of one channel, in order, cleaned in place and with its lines.
 
-    The result does not depend on how the pings are cut into blocks. Up to a thousand pings and
-    three blocks are read ahead. Blocks without pings are dropped.
+    The result does not depend on how the pings are cut into blocks. A few thousand pings, or fewer
+    if they are long, are read ahead. Blocks without pings are dropped.
     """
     edits, speed_m_s = Edits(lines, regions), _speedometer(fixes, settings.nominal_speed_m_s)
     for (_, grid), alike in groupby((b for b in blocks if len(b.time_ns)), _grid_keeper()):
@@ -158,7 +158,7 @@ def _judge(table: Table, grid: Grid, settings: CleaningSettings) -> Table:
     noise = judge_noise(table, clearest, line_m, grid, settings)
     # Bubbles cannot weaken water in which only the receiver's noise is heard.
     hiss = noise.background * grid.range_gain(grid.range_of(first + 5))
-    audible = running_mean((clearest > 3 * hiss).astype(np.float64), 20) > 0.3
+    audible = running_share(clearest > 3 * hiss, 20) > 0.3
     water_db = np.where(audible & ~noise.transient, decibels(clearest), np.nan)
     water_sa = cell_sums(cells, first, stop)[0] * grid.cell_m
     attenuated = find_attenuated(table["seabed_db"], table["tail_db"], water_db, water_sa, settings)

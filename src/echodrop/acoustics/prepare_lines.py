@@ -47,6 +47,7 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
     doubtful |= running_median(table["cost"], 2) > _DOUBTFUL_COST
 
     edited, drawn_m = edits.seabed(table["time_ns"])
+    edited &= ~np.isclose(drawn_m, seabed_m, 0, 1e-3, equal_nan=True)  # our own line, read back
     # Where the analyst's seabed is ours, what we know of its side lobes still holds.
     height_m = np.where(np.abs(drawn_m - seabed_m) < _AGREEMENT_M, seabed_m - line_m, exclusion_m)
     # The analyst's word stands, but a line beneath the echo that we see lets that echo in.
@@ -54,7 +55,7 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
     seabed_m = np.where(edited, drawn_m, seabed_m)
     line_m = np.fmin(np.where(edited, drawn_m - height_m, line_m), end_m)
 
-    surface_m = surface_line(cells, grid, settings)
+    surface_m = surface_line(cells, line_m, grid, settings)
     marks = {
         Flag.NO_SEABED: np.isnan(seabed_m),
         Flag.SEABED_DOUBTFUL: np.where(edited, beneath, doubtful),

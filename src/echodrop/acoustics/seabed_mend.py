@@ -5,7 +5,13 @@ from numpy.typing import NDArray
 
 from echodrop.acoustics.coarse import Grid, Table, cell_sums
 from echodrop.acoustics.seabed_edge import Rise
-from echodrop.acoustics.windows import running_mean, running_median, running_quantile, shifted
+from echodrop.acoustics.windows import (
+    running_count,
+    running_mean,
+    running_median,
+    running_quantile,
+    shifted,
+)
 
 SCHOOL = 10 ** (-38 / 10)
 """The sv of a school so dense that it can hide the seabed's edge."""
@@ -34,7 +40,7 @@ def level_under_roll(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArra
     # Pings may miss that moment. But no slope makes the echo's peak leap about as a roll does.
     leap_m = np.abs(rungs_m[:, -2] - shifted(rungs_m[:, -2], 1))
     leap_m -= 0.6 * (np.abs(np.gradient(table["along_mm"])) / 1000 + before_m * grid.half_width_rad)
-    leaping = running_quantile(running_mean(leap_m, _PINGS // 2), _PINGS, _PINGS, 1.0) > 0
+    leaping = running_count(running_mean(leap_m, _PINGS // 2) > 0, _PINGS) > 0
     ground_m = before_m + (after_m - before_m) * (pings - before) / np.maximum(after - before, 1)
     tilted &= (soon | leaping) & (after - before <= _LONGEST_ROLL_PINGS)
     tilted &= rise.seabed_m > ground_m + _LATE_M

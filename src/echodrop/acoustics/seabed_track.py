@@ -35,7 +35,7 @@ _STRONGEST_BUBBLES_DB = -22.0
 _ABSENT_COST, _SECOND_COST, _THIRD_COST = 5.0, 2.0, 8.0
 _LOST_COST, _LONG_LOST_COST, _LONG_LOST_PINGS = 2.0, 8.0, 10
 _JUMP_COST_PER_M, _MOST_JUMP_COST = 4.0, 80.0
-# A seabed comes and goes through the end of the record. An echo that ends in open water is a school.
+# A seabed comes and goes through the end of the record. What ends in open water is a school.
 _ENTRY_COST, _OPEN_WATER_COST = 60.0, 700.0
 _NEVER = 1e6
 
@@ -166,7 +166,7 @@ def _neighbours_cost(
 
 @njit(cache=True, inline="always")
 def _is_second(span_m: Floats, first: int, other: int, cell_m: float) -> bool:
-    """A second echo comes by the hull, or later by the surface, and is no thinner than the first."""
+    """A second echo comes by the hull, or later by the surface, and is as thick as the first."""
     near_m, thickness_m = span_m[first, 0], span_m[first, 1] - span_m[first, 0]
     if thickness_m > 3 and span_m[other, 1] - span_m[other, 0] < 0.6 * thickness_m:
         return False

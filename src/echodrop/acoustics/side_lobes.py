@@ -54,8 +54,9 @@ def clear_of_skirt(line_m: Floats, table: Table, rise: Rise, grid: Grid) -> Floa
     level = np.minimum(level, running_quantile(level, 15, 15, 0.25))
     lobes = np.zeros((2, *cell.shape))
     _skirts(
-        pings, grid.range_of(cell[:, 0]) + grid.pulse_m / 2, rise.seabed_m, level, along_m,
-        _tilt_across_rad(tangent, rise.seabed_m, along_m), grid.cell_m, grid.half_width_rad, lobes,
+        pings, cell[:, 0].copy(), rise.seabed_m, level, along_m,
+        _tilt_across_rad(tangent, rise.seabed_m, along_m), grid.top_m + grid.pulse_m / 2,
+        grid.cell_m, grid.half_width_rad, lobes,
     )  # fmt: skip
     lobes[1] = np.maximum(lobes[1], (_FAR_LOBES * level * (tangent > _SLOPING))[pings, None])
     near = np.clip(pings + np.arange(-2, 3)[:, None], 0, len(line_m) - 1)
@@ -125,12 +126,16 @@ def _nearest_on_track(seabed_m: Floats, along_m: Floats, nearest_m: Floats) -> N
         nearest_m[ping] = np.sqrt(nearest)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _skirts(
-    pings: Ints, top_m: Floats, seabed_m: Floats, level: Floats, along_m: Floats, tilt: Floats,
-    cell_m: float, half_width_rad: float, lobes: Floats,
+    pings: Ints, first: Ints, seabed_m: Floats, level: Floats, along_m: Floats, tilt: Floats,
+    top_m: float, cell_m: float, half_width_rad: float, lobes: Floats,
 ) -> None:  # fmt: skip
-    """The most sv that the main lobe and the side lobes can take from the ground, in each cell."""
+    """The most sv that the main lobe and the side lobes can take from the ground, in each cell.
+
+    `lobes` is indexed by lobe, by place in `pings`, and by cell from the `first`. The ground is
+    that under the neighbouring pings, carried uphill across the track at the angle `tilt`.
+    """
     cells = lobes.shape[2]
     for row in range(len(pings)):
         ping = pings[row]
@@ -142,12 +147,13 @@ def _skirts(
                 if not (0 <= other < len(seabed_m) and level[other] > 0 and seabed_m[other] > 0):
                     continue
                 away_m, depth_m = along_m[other] - along_m[ping], seabed_m[other] * uphill
-                cell = (np.sqrt(away_m**2 + depth_m**2) - top_m[row]) / cell_m
+                cell = int((np.sqrt(away_m**2 + depth_m**2) - top_m) / cell_m) - first[row]
                 if cell < cells:
                     off = ((away_m / depth_m) ** 2 + angle**2) / half_width_rad**2
-                    at, side = int(max(cell, 0)), int(off > _FIRST_NULL**2)
+                    at, side = max(cell, 0), int(off > _FIRST_NULL**2)
                     if side:
-                        gain = _FIRST_LOBE * min(_FIRST_LOBE_ENDS**2 / off, 1) ** 2.5
+                        fade = min(_FIRST_LOBE_ENDS**2 / off, 1.0)
+                        gain = _FIRST_LOBE * fade * fade * np.sqrt(fade)
                     else:
                         gain = np.exp(-1.2 * off)
                     lobes[side, row, at] = max(lobes[side, row, at], level[other] * gain)

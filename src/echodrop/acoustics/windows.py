@@ -25,11 +25,26 @@ def shifted(values: Floats, pings: int) -> Floats:
 def running_mean(values: Floats, half: int) -> Floats:
     """The mean of the finite values within `half` pings; NaN where there is none."""
     known = np.isfinite(values)
-    padded = np.zeros((2, len(values) + 2 * half))
-    padded[:, half : half + len(values)] = np.where(known, values, 0), known
+    padded, total = np.zeros(len(values) + 2 * half), np.zeros(len(values))
+    padded[half : half + len(values)] = np.where(known, values, 0)
     # A running total would round differently according to where the array begins.
-    total, count = sum(padded[:, k : k + len(values)] for k in range(2 * half + 1))
-    return np.divide(total, count, out=np.full(len(values), np.nan), where=count > 0)
+    for k in range(2 * half + 1):
+        total += padded[k : k + len(values)]
+    count = running_count(known, half)
+    return total / np.where(count > 0, count, np.nan)
+
+
+def running_count(mask: NDArray[np.bool_], half: int) -> NDArray[np.int64]:
+    """How many are True within `half` pings."""
+    padded = np.zeros(len(mask) + 2 * half + 1, np.int64)
+    padded[half + 1 : half + 1 + len(mask)] = mask
+    total = padded.cumsum()
+    return total[2 * half + 1 :] - total[: len(mask)]
+
+
+def running_share(mask: NDArray[np.bool_], half: int) -> Floats:
+    """The share that are True within `half` pings."""
+    return running_count(mask, half) / running_count(np.ones_like(mask), half)
 
 
 def running_median(values: Floats, half: int) -> Floats:
@@ -38,9 +53,10 @@ def running_median(values: Floats, half: int) -> Floats:
 
 
 def running_quantile(values: Floats, before: int, after: int, share: float) -> Floats:
-    """The nearest-rank quantile of each window's values that are not NaN; NaN where there is none."""
+    """The nearest-rank quantile of each window's values that are not NaN; NaN without any."""
     out = np.empty(len(values))
-    _slide(np.ascontiguousarray(values), before, after, share, np.empty(before + after + 2), out)
+    values = np.array(values, np.float64)  # one signature to compile
+    _slide(values, before, after, float(share), np.empty(before + after + 2), out)
     return out
 
 
