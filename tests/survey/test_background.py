@@ -6,6 +6,7 @@ import pytest
 from pyproj import Geod
 
 from echodrop.survey.background import judge_drops, nearest_m
+from echodrop.survey.sounding import sound
 from tests.survey.folders import SAMPLE, Folder
 
 GEOD = Geod(ellps="WGS84")
@@ -17,9 +18,10 @@ def east(*metres, longitude=-124.0):
     return pd.DataFrame({"latitude": y, "longitude": x}, dtype=float)
 
 
-def judge(drops, schools, fish, track=None):
+def judge(drops, schools, fish, track=None, known=None):
     drops = drops.assign(drop=[f"D{n}" for n in drops.index], down_ok=True, footprint_m2=4.0)
-    return judge_drops(drops, schools=schools, fish=fish, track=lambda: track, limit_m=35)
+    found = {"schools": schools.assign(ping=0), "fish": fish.assign(ping=0)}
+    return judge_drops(drops, **found, track=lambda: track, last_known=lambda _: known, limit_m=35)
 
 
 @pytest.mark.parametrize("longitude", [-124.0, 179.999])
@@ -42,10 +44,26 @@ def test_nearest_point_equals_a_search_of_all():
     assert nearest_m(here, there) == pytest.approx(expected, abs=0.01)
 
 
-def test_a_school_without_gps_casts_doubt_on_drops_off_the_known_track():
-    drops, notes = judge(east(0, 900), east(0) * np.nan, east(), track=east(*range(100)))
-    assert drops["background"].tolist() == [True, False]
+@pytest.mark.parametrize(("seconds", "far_is_used"), [(150, True), (160, False), (np.nan, False)])
+def test_a_school_without_gps_casts_doubt_as_far_as_the_boat_could_go(seconds, far_is_used):
+    known = east(100).assign(seconds=seconds)  # 150 s at 6 m/s, and 35 m more, reach to 1,035 m
+    drops, notes = judge(east(0, 900, 1040), east(0) * np.nan, east(), east(*range(100)), known)
+    assert drops["background"].tolist() == [True, False, far_is_used]
     assert "D1" in notes[-1].text
+
+
+def test_gps_lost_in_one_region_leaves_the_others_background(monkeypatch):
+    def losing_gps(*args, **options):
+        sounding = sound(*args, **options)
+        for table in (sounding.pings, sounding.fish):
+            table.loc[table["file"].str.contains("T2"), ["latitude", "longitude"]] = np.nan
+        return sounding
+
+    whole = Folder(SAMPLE).analyse().passes[0].drops
+    monkeypatch.setattr("echodrop.survey.run.sound", losing_gps)
+    drops, south = Folder(SAMPLE).analyse().passes[0].drops, whole["region"] == "South"
+    assert drops["reason"][south].equals(whole["reason"][south])
+    assert drops["reason"][~south].str.contains("no GPS").any()
 
 
 def test_schools_of_another_pass_do_not_exclude_a_drop(survey):

@@ -10,6 +10,8 @@ from echodrop.errors import Note, some
 from echodrop.physics.navigation import distance_m
 
 _PLACE = ["latitude", "longitude"]
+# Twelve knots: how fast a boat without GPS may have left its last known position.
+_FASTEST_M_S = 6.0
 
 
 def _earth_centred(places: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -36,12 +38,24 @@ def nearest_m(drops: pd.DataFrame, points: pd.DataFrame) -> NDArray[np.float64]:
     return distance
 
 
+def _within_reach(drops: pd.DataFrame, known: pd.DataFrame, limit_m: float) -> NDArray[np.bool_]:
+    """Whether the boat could have come near each drop while its position was lost."""
+    if known["seconds"].isna().any():
+        return np.ones(len(drops), bool)
+    near = np.zeros(len(drops), bool)
+    for place, seconds in known.groupby(_PLACE)["seconds"].max().items():
+        away_m = distance_m(*drops[_PLACE].to_numpy(float).T, *np.tile(place, (len(drops), 1)).T)
+        near |= away_m <= _FASTEST_M_S * seconds + limit_m
+    return near
+
+
 def judge_drops(
     drops: pd.DataFrame,
     *,
     schools: pd.DataFrame,
     fish: pd.DataFrame,
     track: Callable[[], pd.DataFrame],
+    last_known: Callable[[NDArray[np.integer]], pd.DataFrame],
     limit_m: float,
 ) -> tuple[pd.DataFrame, list[Note]]:
     """One pass's drops, with `background` and, where it is false, the `reason`.
@@ -49,13 +63,18 @@ def judge_drops(
     Parameters
     ----------
     schools, fish : DataFrame
-        The latitude and longitude of every ping of every school, and of each counted fish.
+        The latitude, longitude and ping of every ping of every school, and of each counted fish.
     track : callable
-        Gives those of the pings that were searched. It is called only where GPS was lost.
+        Gives the positions of the pings that were searched. It is called only where GPS was lost.
+    last_known : callable
+        Gives some pings' nearest known position, and the seconds to it.
     """
     drops = drops.assign(school_m=nearest_m(drops, schools), fish_m=nearest_m(drops, fish))
-    unlocated = any(points["latitude"].isna().any() for points in (schools, fish))
-    unsure = nearest_m(drops, track()) > limit_m if unlocated else np.zeros(len(drops), bool)
+    lost = np.concatenate([rows["ping"][rows["latitude"].isna()] for rows in (schools, fish)])
+    unsure = np.zeros(len(drops), bool)
+    if len(lost):
+        off_track = nearest_m(drops, track()) > limit_m
+        unsure = off_track & _within_reach(drops, last_known(lost), limit_m)
     reasons = {
         "the down camera failed": ~drops["down_ok"].to_numpy(bool),
         "no footprint": drops["footprint_m2"].isna(),
@@ -72,9 +91,11 @@ def judge_drops(
         f"than {limit_m:g} m from every school and counted fish on the pass's transects."
     )
     notes = [Note("assumption", text)]
-    if unlocated:
+    if len(lost):
         doubtful = drops.loc[drops["reason"] == list(reasons)[-1], "drop"]
         text = "Some schools or fish have no GPS position, so drops near them cannot be known."
-        left_out = f" Drops off the known track are left out of the background: {some(doubtful)}."
+        left_out = (
+            f" Drops within the boat's reach are left out of the background: {some(doubtful)}."
+        )
         notes.append(Note("warning", text + (left_out if len(doubtful) else "")))
     return drops, notes

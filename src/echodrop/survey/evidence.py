@@ -49,7 +49,8 @@ class Evidence:
         school, ping = (self.sounding.extents[key].to_numpy() for key in ("school", "ping"))
         touching = self._in_pass(name, ping) & self.placed.integrated[ping]
         touching &= ~self.sounding.pings["at_rest"].to_numpy()[ping]
-        return self._positions(ping[np.isin(school, school[touching])])
+        ping = ping[np.isin(school, school[touching])]
+        return self._positions(ping).assign(ping=ping)
 
     def searched_positions(self, name: str) -> pd.DataFrame:
         rows = np.flatnonzero(self.on_logged.usable & self.on_logged.integrated)
@@ -58,7 +59,17 @@ class Evidence:
     def fish_positions(self, name: str) -> pd.DataFrame:
         """Every countable fish on a pass's transects."""
         ping = self.fish["ping"].to_numpy()
-        return self.fish.loc[self.countable & self._in_pass(name, ping), _PLACE]
+        return self.fish.loc[self.countable & self._in_pass(name, ping), [*_PLACE, "ping"]]
+
+    def last_known(self, rows: NDArray[np.integer]) -> pd.DataFrame:
+        """For some pings, the same boat's position nearest in time, and the `seconds` to it."""
+        pings = self.sounding.pings[["platform", "time", *_PLACE]]
+        known = pings.dropna().sort_values("time").assign(known=lambda table: table["time"])
+        lost = pings.iloc[np.unique(rows)].drop(columns=_PLACE).sort_values("time")
+        found = pd.merge_asof(lost, known, on="time", by="platform", direction="nearest")
+        return found[_PLACE].assign(
+            seconds=(found["time"] - found["known"]).dt.total_seconds().abs()
+        )
 
     def stretches(self) -> pd.DataFrame:
         """What ties ``pings.nc`` to the units: each stretch, with its integrated channel."""

@@ -73,6 +73,7 @@ def _judged_drops(
         schools=evidence.school_positions(name),
         fish=evidence.fish_positions(name),
         track=lambda: evidence.searched_positions(name),
+        last_known=evidence.last_known,
         limit_m=camera.background_distance_m if camera else np.inf,
     )
     if project.file.echoview and not project.file.echoview.schools:
