@@ -46,18 +46,23 @@ def test_raw_files_cut_by_time_and_channel_and_copied_give_the_uncut_result(tmp_
 def test_a_raw_file_whose_pulse_and_range_change_and_one_of_a_single_ping(tmp_path):
     sounders = Sounder(format="ek60"), Sounder(format="ek60", pulse_length_s=512e-6, max_range_m=40)
     lines = [simulate_line(tmp_path / str(n), REEF, s, files=2) for n, s in enumerate(sounders)]
-    early, late = lines[0].files[0], lines[1].files[1]
-    records = split(early)
-    (tmp_path / "both.raw").write_bytes(b"".join(records + split(late)[1:]))
-    first = next(at for at, record in enumerate(records) if is_ping(record))
-    (tmp_path / "one.raw").write_bytes(b"".join(records[: first + 1]))
-    both, one, steady = (
-        echodrop.process(files, out=tmp_path / f"out{n}", workers=1)
-        for n, files in enumerate([[tmp_path / "both.raw"], [tmp_path / "one.raw"], lines[0].files])
+    early, late = split(lines[0].files[0]), split(lines[1].files[1])[1:]
+    first = next(at for at, record in enumerate(early) if is_ping(record))
+    for name, records in {
+        "both": early + late,
+        "late": early[:1] + late,
+        "one": early[: first + 1],
+    }.items():
+        (tmp_path / f"{name}.raw").write_bytes(b"".join(records))
+    both, one = (
+        echodrop.process([tmp_path / f"{name}.raw"], out=tmp_path / name, workers=1)
+        for name in ("both", "one")
     )
+    apart = echodrop.process([lines[0].files[0], tmp_path / "late.raw"], workers=1)
     assert (one.sizes["ping"], both.sizes["ping"]) == (1, 800)
-    np.testing.assert_array_equal(both.time, steady.time)
-    assert float(both.nasc_above.sum() / steady.nasc_above.sum()) == pytest.approx(1, abs=0.05)
+    assert (both.schools, both.fish) == (apart.schools, apart.fish)
+    np.testing.assert_array_equal(both.time, apart.time)
+    np.testing.assert_allclose(both.nasc_above, apart.nasc_above, rtol=1e-4)
 
 
 def real_result(real, name):

@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from echodrop.acoustics.columns import first_rows
 from echodrop.acoustics.outside import in_school
 from echodrop.acoustics.quicklook import Quicklook
-from echodrop.acoustics.runs import list_runs
+from echodrop.acoustics.run_scan import list_runs
 from echodrop.acoustics.schools import attach_fringes, link_runs
-from echodrop.acoustics.targets import find_peaks, mean_angles
+from echodrop.acoustics.target_scan import find_peaks, mean_angles
 from echodrop.acoustics.tracks import follow
 from tests.acoustics.water import DEGREES, Sounder, cut, loose_fish, record, school
 

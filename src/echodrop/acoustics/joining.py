@@ -194,8 +194,8 @@ def _dead_zone_notes(whole: Assembly, schools: Columns) -> list[Note]:
         for number in np.flatnonzero(dead > 0.001 * above).tolist()
     ]
     text = (
-        f"Of the schools' backscatter above the exclusion line, {some(shares)} is filled in for the "
-        "dead zone of the pulse and beam. Set schools.fill_dead_zone = false to leave it out."
+        f"Of the schools' backscatter above the exclusion line, {some(shares)} is filled in for "
+        "the dead zone of the pulse and beam. Set schools.fill_dead_zone = false to leave it out."
     )
     return [Note("assumption", text)] if shares else []
 
