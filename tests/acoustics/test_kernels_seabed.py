@@ -199,7 +199,7 @@ def plain_costs(span_m, level_db, margin_db, cell_m):
     near_m, thick_m = span_m[:, :1], np.diff(span_m)
     off_m, slack_m = near_m.T - 2 * near_m, 1.5 * cell_m + 0.03 * near_m
     second = (off_m > -slack_m) & (off_m < slack_m + np.minimum(1 + near_m / 3, 10))
-    second = np.triu(second & ~((thick_m > 3) & (thick_m.T < 0.6 * thick_m)), 1)
+    second = np.triu(second & ~((thick_m > 3) & (0.6 * thick_m > thick_m.T)), 1)
     excess_db = level_db - level_db[:, None]
     rings = np.cumsum(second, axis=1) > 0
     below = np.where(rings, 2 * excess_db - 4, np.minimum(excess_db + 15, margin_db + 5))

@@ -40,6 +40,12 @@ def test_schools_on_slopes_are_measured(tmp_path, reef):
     assert found == pytest.approx(truth, rel=0.15)
 
 
+def test_gullies_between_crests_are_not_taken_for_a_roll(tmp_path):
+    scene = Scene(length_m=200, depth_m=40, slope_along_deg=30, relief_m=4)
+    line = simulate_line(tmp_path / "line", scene, SOUNDER)
+    assert abs(np.median(prepared(line).seabed_range_m - line.pings["seabed_range_m"])) < 0.5
+
+
 def test_dense_school_on_sand_is_not_the_seabed(tmp_path):
     scene = Scene(length_m=60, dense_school_per_m3=20, schools_per_km=0, habitats=("sand",))
     line = simulate_line(tmp_path / "line", scene, SOUNDER)
@@ -75,7 +81,7 @@ def test_a_rolling_boat_sees_no_slope_and_keeps_its_schools(tmp_path, sensor):
     assert result.removed["impulse"].sum() < 0.02 * result.nasc.sum()
     # Tilted by 16 degrees, the beam is 2 m short of the seabed when the first echo of it comes.
     tilted = line.pings["pitch_deg"].abs() > 16
-    assert result.has(Flag.EXCESS_MOTION)[tilted].mean() == pytest.approx(sensor, abs=0.02)
+    assert result.has(Flag.EXCESS_MOTION)[tilted].mean() == pytest.approx(int(sensor), abs=0.02)
 
 
 def test_the_cut_into_blocks_changes_nothing(tmp_path, monkeypatch):

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from echodrop.acoustics.prepare import Flag
-from echodrop.physics.pings import Beam, PingBlock
+from echodrop.acoustics.prepared import NASC_PER_SA
+from echodrop.physics.pings import Beam, Line, PingBlock, Region
 from echodrop.sounders import open_recording
 from tests.acoustics.plain import SAMPLING, Picture, linear, run
 
@@ -66,6 +67,11 @@ def test_neither_school_nor_bubbles_stand_in_for_a_seabed_out_of_range():
     assert result.has(Flag.NO_SEABED).all()
     assert result.valid.mean() > 0.98
     assert result.line_range_m == pytest.approx(50, abs=0.1)
+
+
+def test_aggregation_that_runs_past_the_record_is_not_trusted_as_the_seabed():
+    result = Picture(60, 20).box(-33, 6, 99).noise(-90).prepared()
+    assert result.has(Flag.NO_SEABED | Flag.SEABED_DOUBTFUL).all()
 
 
 def test_seabed_that_leaves_the_record_is_missing_only_there():
@@ -192,3 +198,54 @@ def test_noise_alone_has_no_seabed(real, khz):
 def test_real_multiples_and_aggregations_are_not_the_seabed(real, name, khz, depth_m, tolerance_m):
     # The depths are model-labelled from the echograms.
     assert near(from_file(real / "sounders" / name, khz), depth_m, tolerance_m) >= 0.9
+
+
+def test_real_aggregation_is_kept_whole(real):
+    path = real / "sounders/ek60/RedSlip-D20160915-T120914.raw"
+    result = from_file(path, 120)
+    assert result.line_range_m.min() > 11  # model-labelled: the fish reach down to 13 m
+    assert result.valid.mean() > 0.97
+    assert sum(result.removed.values()).sum() < 0.02 * result.nasc.sum()
+
+
+@pytest.mark.parametrize("khz", [38, 200])
+def test_real_roll_over_level_ground_is_no_slope(real, khz):
+    # Model-labelled: the first echo lies at 48 to 49 m, and its peak swings down to 70 m.
+    result = from_file(real / "sounders/ea400/L0103-D20140723-T140847-EA400.raw", khz)
+    assert near(result, 48.5, 1) > 0.9
+    assert result.mean_nasc < 40
+
+
+def test_real_entrained_air_is_left_out(real):
+    recording = open_recording(real / "echoview/Survey17_GR4_N5W_E_first50-redact_Sv_raw.csv")
+    result = run(recording.blocks(recording.channels[0]), recording.fixes)
+    # Model-labelled: a plume to 9 m or more in pings 0 to 9, and clear water in 24 to 30.
+    assert (result.surface_range_m[:10] > 8).all()
+    assert (result.surface_range_m[24:31] == 2).all()
+    assert result.nasc.sum() < 0.02 * result.removed["bubbles"].sum()
+
+
+@pytest.mark.parametrize(
+    ("drawn_m", "doubtful"), [(32, False), (35.3, False), (37, True), (np.nan, True)]
+)
+def test_analysts_line_stands_and_is_doubted_if_beneath_the_echo(drawn_m, doubtful):
+    picture = Picture(60, speckled=False).bed(-15, 35).noise(-90)
+    result = picture.prepared(lines=[Line(picture.time_ns[[20, 39]], np.full(2, drawn_m, float))])
+    edited = (PINGS[:60] >= 20) & (PINGS[:60] < 40)
+    assert np.array_equal(result.has(Flag.SEABED_EDITED), edited)
+    assert np.array_equal(result.has(Flag.SEABED_DOUBTFUL), edited & doubtful)
+    assert result.seabed_range_m[edited] == pytest.approx(drawn_m, nan_ok=True)
+
+
+def test_bad_data_is_missing_and_what_is_not_fish_is_empty():
+    picture = Picture(60, speckled=False).bed(-15, 35).box(-50, 10, 10)
+    corners_m = np.array([5.0, 5, 15, 15])
+    regions = [
+        Region(kind, picture.time_ns[[first, first + 9, first + 9, first]], corners_m)
+        for kind, first in (("bad", 10), ("not_fish", 40))
+    ]
+    result, layer = picture.prepared(regions=regions), NASC_PER_SA * 10 * linear(-50)
+    assert list(np.flatnonzero(~result.valid)) == list(range(10, 20))
+    assert result.removed["analyst"][10:20] == pytest.approx(layer, rel=0.01)
+    assert result.nasc[40:50] == pytest.approx(layer / 2, rel=0.01)
+    assert result.removed["analyst"][40:50] == pytest.approx(layer / 2, rel=0.01)

@@ -10,10 +10,11 @@ from echodrop.acoustics.prepared import Flag
 from echodrop.acoustics.seabed_edge import read_rise
 from echodrop.acoustics.seabed_mend import SCHOOL, level_under_roll, mend_strays
 from echodrop.acoustics.seabed_track import ABSENT, LOST
-from echodrop.acoustics.windows import decibels, running_median, shifted
+from echodrop.acoustics.windows import decibels, running_median, running_share, shifted
 
 _BRIDGED_PINGS = 100
 _DOUBTFUL_COST = 6.0
+_DENSEST_SCHOOL = 10 ** (-27 / 10)
 _FAINT_RISE = 30.0
 _AGREEMENT_M = 0.5
 _NOTABLE_RISE_M = 0.25
@@ -45,6 +46,10 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
     jump_m = np.fmax(*(np.abs(rise.seabed_m - shifted(rise.seabed_m, k)) for k in (-1, 1)))
     doubtful = lost | mended | (jump_m > 1.5 + 0.03 * seabed_m)
     doubtful |= running_median(table["cost"], 2) > _DOUBTFUL_COST
+    # A seabed's echo dies away. A weak one that does not may be the top of an aggregation.
+    upper, lower = (cell_sums(cells, tail + k, tail + k + 5)[0] / 5 for k in (0, 5))
+    lasting = (3 * lower > upper) & (20 * upper > strongest) & (upper < _DENSEST_SCHOOL)
+    doubtful |= running_share(lasting & np.isfinite(seabed_m), 5) > 0.5
 
     edited, drawn_m = edits.seabed(table["time_ns"])
     edited &= ~np.isclose(drawn_m, seabed_m, 0, 1e-3, equal_nan=True)  # our own line, read back

@@ -7,7 +7,6 @@ from echodrop.acoustics.coarse import Grid, Table, cell_sums
 from echodrop.acoustics.seabed_edge import Rise
 from echodrop.acoustics.windows import (
     running_count,
-    running_mean,
     running_median,
     running_quantile,
     shifted,
@@ -17,8 +16,8 @@ SCHOOL = 10 ** (-38 / 10)
 """The sv of a school so dense that it can hide the seabed's edge."""
 _FISH_LIKE = 10 ** (-22 / 10)
 _HEAVE_M, _LATE_M = 1.0, 0.25
-_HALF_ROLL_NS, _NARROW_GULLY_MM = 5e9, 16e3
-_PINGS, _LONGEST_ROLL_PINGS = 12, 40
+_QUICK_ROLL_NS = 2e9
+_PINGS, _LONGEST_ROLL_PINGS, _SPELL_PINGS = 12, 40, 120
 
 
 def level_under_roll(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArray[np.bool_]]:
@@ -35,12 +34,12 @@ def level_under_roll(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArra
     after = np.minimum.accumulate(np.where(sharp, pings, pings[-1])[::-1])[::-1]
     before_m, after_m = rungs_m[before, 2], rungs_m[after, 2]
     tilted = sharp[before] & sharp[after] & (np.abs(after_m - before_m) < _HEAVE_M)
-    soon = table["time_ns"][after] - table["time_ns"][before] <= _HALF_ROLL_NS
-    soon &= table["along_mm"][after] - table["along_mm"][before] <= _NARROW_GULLY_MM
-    # Pings may miss that moment. But no slope makes the echo's peak leap about as a roll does.
-    leap_m = np.abs(rungs_m[:, -2] - shifted(rungs_m[:, -2], 1))
-    leap_m -= 0.6 * (np.abs(np.gradient(table["along_mm"])) / 1000 + before_m * grid.half_width_rad)
-    leaping = running_count(running_mean(leap_m, _PINGS // 2) > 0, _PINGS) > 0
+    # Two crests with a gully between look the same, unless they come too soon for that, or the
+    # echo's peak leaps about as no slope can make it.
+    soon = table["time_ns"][after] - table["time_ns"][before] <= _QUICK_ROLL_NS
+    most_m = np.abs(np.gradient(table["along_mm"])) / 1000 + rise.edge_m * grid.half_width_rad
+    leaps = np.abs(rungs_m[:, -2] - shifted(rungs_m[:, -2], 1)) > 0.8 * most_m
+    leaping = running_count(running_count(leaps, _PINGS) >= _PINGS // 2, _SPELL_PINGS) > 0
     ground_m = before_m + (after_m - before_m) * (pings - before) / np.maximum(after - before, 1)
     tilted &= (soon | leaping) & (after - before <= _LONGEST_ROLL_PINGS)
     tilted &= rise.seabed_m > ground_m + _LATE_M
