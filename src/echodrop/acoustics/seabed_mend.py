@@ -9,6 +9,7 @@ from echodrop.acoustics.windows import (
     running_count,
     running_median,
     running_quantile,
+    running_share,
     shifted,
 )
 
@@ -41,8 +42,8 @@ def level_under_roll(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArra
     leaps = np.abs(rungs_m[:, -2] - shifted(rungs_m[:, -2], 1)) > 0.8 * most_m
     leaping = running_count(running_count(leaps, _PINGS) >= _PINGS // 2, _SPELL_PINGS) > 0
     ground_m = before_m + (after_m - before_m) * (pings - before) / np.maximum(after - before, 1)
-    tilted &= (soon | leaping) & (after - before <= _LONGEST_ROLL_PINGS)
-    tilted &= rise.seabed_m > ground_m + _LATE_M
+    tilted &= (rise.seabed_m > ground_m + _LATE_M) & (after - before <= _LONGEST_ROLL_PINGS)
+    tilted &= soon | leaping | (running_share(tilted & soon, _LONGEST_ROLL_PINGS) > 1 / 3)
     ground_m = np.minimum(ground_m, rise.edge_m)
     level = zip((ground_m, ground_m, 0.0), rise, strict=True)
     return Rise(*(np.where(tilted, new, old) for new, old in level)), tilted
