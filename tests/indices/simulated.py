@@ -29,11 +29,14 @@ def camera_survey(rng, levels, sizes=(24, 12, 14, 10), measured=0.75):
     drops = []
     for year, level in levels.items():
         for h, n in enumerate(sizes):
-            cells = rng.choice(STRATA.units[h], n, replace=False) + 2000 * h
-            density = level * MEAN_COUNT[h] * rng.gamma(1.0, 1.0, n)
-            size_cm = MEAN_LENGTH_CM[h] + rng.normal(0, 2.5, n)
+            # The whole frame is drawn, and scaled to have exactly the true means.
+            clumps, size_cm = rng.gamma(1, 1, STRATA.units[h]), rng.normal(0, 2.5, STRATA.units[h])
+            size_cm += MEAN_LENGTH_CM[h] - np.average(size_cm, weights=clumps)
+            chosen = rng.choice(STRATA.units[h], n, replace=False)
+            density = level * MEAN_COUNT[h] * clumps[chosen] / clumps.mean()
+            cells, size_cm, name = chosen + 2000 * h, size_cm[chosen], STRATA.stratum[h]
             drops += [
-                (year, f"{year}-{cell}{part}", cell, STRATA.stratum[h], rng.poisson(mean), cm)
+                (year, f"{year}-{cell}{part}", cell, name, rng.poisson(mean), cm)
                 for cell, mean, cm in zip(cells, density, size_cm, strict=True)
                 for part in "ab"
             ]

@@ -151,3 +151,6 @@ def test_the_command_writes_its_files_and_clears_the_surveys(files, cli, log, tm
     }
     assert pd.read_csv(out / "fishing_power.csv").max_effort.fillna(0).tolist() == [8, 0]
     assert "GEAR=NUMBER" in cli(*command, *options, "many").err
+    assert cli("export", "jabba", out, "--out", tmp_path / "jabba").status == 0
+    exported = pd.read_csv(tmp_path / "jabba" / "CPUE.csv").iloc[:, 1]
+    np.testing.assert_allclose(exported, pd.read_csv(out / "index.csv").estimate)

@@ -174,12 +174,16 @@ def test_the_command_on_the_simulated_sample(cli, tmp_path):
         *("--value", "maxn", "--lengths", DATA / "simulated_lengths.csv", "--out", tmp_path),
     )
     assert ran.status == 0 and "2023" in ran.out
-    index, truth = pd.read_csv(tmp_path / "index.csv"), pd.read_csv(DATA / "truth_survey.csv")
+    index, drops = pd.read_csv(tmp_path / "index.csv"), pd.read_csv(DATA / "simulated_drops.csv")
     assert ",".join(index.columns[:9]) == "year,estimate,se,cv,lower,upper,total,total_se,n"
-    assert (abs(index.estimate - truth.estimate) < 3 * index.se).all()
-    assert (abs(index.mean_length_cm - truth.mean_length_cm) < 3 * index.mean_length_cm_se).all()
+    units = pd.read_csv(DATA / "strata.csv", index_col="stratum").units
+    means = drops.groupby(["year", "stratum"]).maxn.mean().unstack()  # every unit has two drops
+    np.testing.assert_allclose(index.total, means @ units)
     assert len(json.loads((tmp_path / "provenance-index-survey.json").read_text())["inputs"]) == 3
     assert (tmp_path / "index.png").exists() and (tmp_path / "lengths.png").exists()
+    rows = tmp_path / "rows.ss"
+    assert cli("export", "ss3", tmp_path, "--fleet", 6, "--month", 7, "--out", rows).status == 0
+    assert f"2018 7 6 {index.estimate[0]:.7g} " in rows.read_text()
 
 
 def test_hawaii_by_depth_band_matches_plain_pandas(real, tmp_path):

@@ -238,7 +238,8 @@ def standardize(
 
     Example: echodrop index standardize log.csv --value kg --effort hours --random fisher
     """
-    given = _given(locals()) | ({"max_effort": _caps(max_effort)} if max_effort else {})
+    given = _given(locals())
+    given["max_effort"] = _caps(max_effort) if max_effort else None
     from echodrop.api.index import index_standardize
 
     with progress_bar() as progress:

@@ -68,7 +68,7 @@ class Part:
         family, records = self.setup.family, self.records
         value, effort = records.value[self.rows], records.effort[self.rows]
         if family == "binomial":
-            return Response(family, (value > 0) * 1.0, np.log(effort / records.effort.mean()))
+            return Response(family, np.sign(value), np.log(effort / records.effort.mean()))
         rate = value / effort
         return Response(family, rate if family == "gamma" else np.log(rate), np.zeros(len(rate)))
 

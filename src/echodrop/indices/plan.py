@@ -74,7 +74,8 @@ def _spreads(pilot: Pilot, names: pd.Series, combined: bool) -> pd.DataFrame:
     ratio = table["weight"] @ y / frame_x
     variances = [
         residual_variance(
-            *(own[column].to_numpy() for column in ("value", "effort")),
+            own["value"].to_numpy(),
+            own["effort"].to_numpy(),
             ratio,
             frame_x if combined else None,
             own["weight"].to_numpy(),
@@ -116,7 +117,8 @@ def plan(
     if not (pilot.units["value"] > 0).any():
         raise EchodropError("There is no positive catch to plan from. Choose other samples.")
     groupings = pilot.groupings | {UNSTRATIFIED: pd.Series("all", pilot.strata.index)}
-    rows, splits = [], set()
+    rows: list[dict[str, Any]] = []
+    splits = set()
     for name, names in groupings.items():
         if (split := tuple(pd.factorize(names)[0])) in splits:
             continue

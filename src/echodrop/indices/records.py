@@ -223,7 +223,9 @@ def read_records(request: Request, inputs: Inputs) -> Records:
         # As a term, effort frees the power of effort that catch goes with.
         is_effort = squash(name) == squash(request.effort or "")
         numbers[name] = np.log(effort / effort.mean()) if is_effort else own - own.mean()
-    areas = request.areas and _area_weights(request.areas, table["text:area"], request.path, inputs)
+    areas = None
+    if request.areas is not None:
+        areas = _area_weights(request.areas, table["text:area"], request.path, inputs)
     gear = request.standard_gear
     standard = None if gear is None else _gear(gear, levels["gear"], request.path)
     value = table["value"].to_numpy()
