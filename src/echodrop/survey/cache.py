@@ -2,12 +2,11 @@
 
 import functools
 import hashlib
-import io
 import json
 import os
 import time
 import uuid
-import zipfile
+import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from echodrop.errors import EchodropError
 
 Stamp = tuple[int, int, int, int]
 _DIGEST_BYTES = 32
+_CRC_BYTES = 4
 
 
 @functools.cache
@@ -80,14 +80,21 @@ def checksum(path: Path) -> str:
 
 
 def pack(summary: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
-    """An entry's bytes: a zip, whose checksums show damage, with no pickled object in it."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr("summary.json", json.dumps({**summary, "arrays": list(arrays)}))
-        for name, array in arrays.items():
-            with archive.open(name, "w", force_zip64=True) as stream:
-                np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
-    return buffer.getvalue()
+    """An entry's bytes: a checksum, a JSON header, and the arrays end to end. None is pickled.
+
+    A cruise's entries hold some 50,000 arrays, too many to give each a member of a zip file.
+    """
+    plain = {name: np.asarray(array) for name, array in arrays.items()}
+    if any(array.dtype.hasobject or array.dtype.names for array in plain.values()):
+        raise TypeError("Only arrays of plain numbers, times or text can be cached.")
+    layout = {name: [array.dtype.str, array.shape, array.nbytes] for name, array in plain.items()}
+    header = json.dumps({"summary": summary, "arrays": layout}).encode() + b"\n"
+    content = b"".join([header, *(array.tobytes() for array in plain.values())])
+    return _crc(content) + content
+
+
+def _crc(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CRC_BYTES)
 
 
 class Cache:
@@ -131,26 +138,34 @@ class Cache:
     def summary(self, key: str) -> dict[str, Any] | None:
         """An entry's summary, if the entry is there and every byte of it is sound."""
         try:
-            with zipfile.ZipFile(self._entry(key)) as archive:
-                summary = json.loads(archive.read("summary.json"))
-                whole = archive.namelist()[1:] == summary["arrays"] and not archive.testzip()
-        except Exception:  # Damage can raise nearly anything, and the cure is always to rebuild.
+            with self._entry(key).open("rb") as stream:
+                crc, content = stream.read(_CRC_BYTES), stream.read()
+            if _crc(content) != crc:
+                return None
+            summary = json.loads(content[: content.index(b"\n")])["summary"]
+        except (OSError, ValueError):
             return None
-        return summary if whole and summary.get("key") == key else None
+        return summary if summary.get("key") == key else None
 
     def arrays(self, key: str, wanted: Callable[[str], bool]) -> dict[str, np.ndarray]:
         """Some arrays of an entry that `summary` has vouched for."""
+        found = {}
         try:
-            with zipfile.ZipFile(self._entry(key)) as archive:
-                names = [name for name in archive.namelist()[1:] if wanted(name)]
-                return {name: np.lib.format.read_array(archive.open(name)) for name in names}
-        except (OSError, zipfile.BadZipFile) as error:
+            with self._entry(key).open("rb") as stream:
+                stream.seek(_CRC_BYTES)
+                for name, (dtype, shape, size) in json.loads(stream.readline())["arrays"].items():
+                    if wanted(name):
+                        found[name] = np.frombuffer(stream.read(size), dtype).reshape(shape).copy()
+                    else:
+                        stream.seek(size, os.SEEK_CUR)
+        except (OSError, ValueError) as error:
             raise EchodropError(
                 f"The cache in {self.folder} changed during the run ({error}). Run it again."
             ) from error
+        return found
 
     def _entry(self, key: str) -> Path:
-        return self.folder / "files" / f"{key}.zip"
+        return self.folder / "files" / f"{key}.arrays"
 
     def _write(self, path: Path, content: bytes) -> None:
         staged = path.with_name(f"{uuid.uuid4().hex}.part")

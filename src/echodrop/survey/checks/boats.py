@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from echodrop.errors import some, suggest
-from echodrop.sounders import same_frequency
+from echodrop.sounders import UNKNOWN_KHZ, same_frequency
 from echodrop.survey.batch import Machine
 from echodrop.survey.checks.findings import Boat, Findings
 from echodrop.survey.course import Course, Spells, seconds
@@ -95,7 +95,14 @@ def check_channels(project: Project, fleet: list[Boat], found: Findings) -> None
     """The frequencies and channels that are named must be in the files, and once only."""
     acoustics = project.file.acoustics
     held = {c.frequency_khz for boat in fleet for one in boat.outlines for c in one.channels}
-    if held and not any(same_frequency(acoustics.integrate_khz, khz) for khz in held):
+    if UNKNOWN_KHZ in held:
+        files = (one for boat in fleet for one in boat.outlines)
+        mute = (o.path.name for o in files if UNKNOWN_KHZ in (c.frequency_khz for c in o.channels))
+        found.errors.append(
+            f"{some(mute)} does not say its frequency. Put it in the name, as in "
+            f"T1_{acoustics.integrate_khz:g}kHz.sv.csv."
+        )
+    elif held and not any(same_frequency(acoustics.integrate_khz, khz) for khz in held):
         found.errors.append(
             f"{project.path}: integrate_khz is {acoustics.integrate_khz:g}, but the sounder files "
             f"hold only {some(f'{khz:g}' for khz in sorted(held))} kHz. Choose one of those."
@@ -108,6 +115,8 @@ def check_channels(project: Project, fleet: list[Boat], found: Findings) -> None
             for part in boat.platform.keys.channels
             if not any(part.casefold() in name.casefold() for name in names)
         ]
+        described = (c._asdict() for outline in boat.outlines for c in outline.channels)
+        found.forecasts += boat.platform.unused_calibrations(described)
         integrated = _chosen(boat.platform, boat.outlines, acoustics.integrate_khz)
         counting = _chosen(boat.platform, boat.outlines, acoustics.count_khz)
         counting = [channel for channel in counting if channel.split_beam]
