@@ -5,16 +5,21 @@ Each line is written as a raw file, read back, and taken through the whole acous
 
 import sys
 import tempfile
+import time
+from collections import deque
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from echodrop.acoustics import AcousticSettings, Part, join, process_channel
+from echodrop.acoustics.prepare import prepare
 from echodrop.acoustics.prepared import NASC_PER_SA
 from echodrop.simulation import Noise, Scene, Sounder, Track, simulate_line
 from echodrop.sounders import open_recording
+from tests.benchmarks.recordings import repeat, simulated
 
 ROOT = Path(__file__).parents[2]
 CORRECTIONS = ("motion", "attenuation", "impulse", "transient", "background", "bubbles")
@@ -29,7 +34,6 @@ SOUNDERS = {
     "ek60 200": Sounder(format="ek60", frequencies_khz=(200.0,)),
 }
 NOISES = {
-    "motion": Noise(roll_deg=14, pitch_deg=6, motion_period_s=2.0),
     "attenuation": Noise(attenuated_share=0.4, attenuation_db=12),
     "impulse": Noise(impulse_share=0.3, impulse_sv_db=-26),
     "transient": Noise(transient_share=0.15, transient_sv_db=-48),
@@ -108,6 +112,31 @@ def noise(folder):
             }
 
 
+# Pitch alone: simulated schools lie only along the track, so a roll would look past them.
+MOTIONS = {
+    "swell": Noise(pitch_deg=10, motion_period_s=4.0),
+    "violent": Noise(pitch_deg=12, motion_period_s=1.6),
+}
+
+
+def motion(folder):
+    """A pitching boat in 70 m: the error [%] against a still one, without and with corrections."""
+    scene, track = Scene(length_m=1000, depth_m=70), Track(ping_spacing_m=0.25)
+    for name in ("dt4 38", "ek60 200"):
+        _, quiet = total(folder, scene, SOUNDERS[name], track=track)
+        for kind, swing in MOTIONS.items():
+            both = (CORRECTED, UNCORRECTED)
+            _, on, off = total(
+                folder, scene, SOUNDERS[name], track=track, noise=swing, settings=both
+            )
+            yield {
+                "sounder": name,
+                "sea": kind,
+                **percent(off, quiet, "raw_"),
+                **percent(on, quiet),
+            }
+
+
 REEFS = {
     "along": {"slope_along_deg": 30},
     "across": {"slope_across_deg": 30},
@@ -157,8 +186,22 @@ def seabed(folder):
             yield row
 
 
+def speed(folder):
+    """This stage alone: CPU seconds for 100 MB of simulated two-frequency pings in 50 m."""
+    for format in ("ek60", "dt4"):
+        for bed, shape in (("level", {}), ("reef", REEFS["both"])):
+            path = repeat(simulated(folder, format, **shape), folder, megabytes=100)[0]
+            recording = open_recording(path)
+            seconds = np.zeros(3)
+            for attempt, channel in product(range(3), recording.channels):
+                blocks, start = list(recording.blocks(channel)), time.process_time()
+                deque(prepare(blocks, recording.fixes, CORRECTED), maxlen=0)
+                seconds[attempt] += time.process_time() - start
+            yield {"format": format, "seabed": bed, "seconds": seconds.min()}
+
+
 def main(names):
-    for study in (clean, noise, slopes, seabed):
+    for study in (clean, noise, motion, slopes, seabed, speed):
         if study.__name__ in names or not names:
             with tempfile.TemporaryDirectory() as folder:
                 table = pd.DataFrame(study(Path(folder)))
