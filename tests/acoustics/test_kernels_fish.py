@@ -173,11 +173,14 @@ def test_union_find_equals_scipys_connected_components(seed):
     ping, shape, strong, odometer_mm = scattered_runs(seed)
     _, top, bottom, trace = shape
     gap = gaps_m(trace)
-    group, groups = link_runs(*shape, gap, strong, odometer_mm, np.ones(150, bool), 4.0)
+    echoes = strong * np.random.default_rng(seed).choice(np.float32([1, 3]), len(ping))
+    group, groups = link_runs(*shape, gap, echoes, odometer_mm, np.ones(150, bool), 4.0)
     later = ping[:, None] - ping
     along = (later > 0) & ((later <= 2) | (later / 2 <= 4 - trace[:, None]))
     apart = np.maximum(top[:, None] - bottom, top - bottom[:, None])
     linked = along & (apart <= np.minimum(gap, gap[:, None])) & strong & strong[:, None]
+    solid = (echoes == 3) & (echoes == 3)[:, None]
+    linked |= solid & (later > 0) & (later / 2 <= 4) & (apart <= 0)
     count, expected = connected_components(linked, directed=False)
     assert groups == count < len(ping) - 20
     np.testing.assert_array_equal(group, expected)

@@ -125,6 +125,13 @@ def test_speckle_and_edges_cost_a_school_little_and_its_fish_are_not_counted(
     assert densities(result)[2] < 0.01 * fish.shape[1] / (300 * 0.4 * depth_m)
 
 
+def test_a_deep_school_that_a_pitching_beam_cuts_into_slices_is_whole():
+    slices = [(ping, ping + 1, 60, 63, -45) for ping in range(100, 150, 7)]
+    settings = AcousticSettings(cleaning={"impulse": False, "transient": False})
+    result = joined(part(painted(*slices, depth_m=70), settings=settings))
+    assert result.schools.pings.tolist() == [16]
+
+
 def test_one_fish_that_stays_in_the_beam_is_no_school():
     rising = [(ping, ping, 12 - ping / 100, 12.4 - ping / 100, -40) for ping in range(50, 250)]
     assert joined(part(painted(*rising))).schools.empty

@@ -97,6 +97,19 @@ def test_plankton_and_noise_are_not_fish(background):
     assert densities(result, min_ts_db=-52)[2] < 2e-4  # a hundredth of a sparse reef's fish
 
 
+def test_noise_that_can_hide_fish_is_a_warning():
+    blocks = (
+        record(
+            np.random.default_rng(0),
+            Sounder(depth_m=50, length_m=80, noise_db=db),
+            np.zeros((4, 0)),
+        )
+        for db in (-85, -56)
+    )
+    warned = [any("can hide" in note.text for note in joined(part(b)).notes) for b in blocks]
+    assert warned == [False, True]
+
+
 def test_what_is_left_of_subtracted_noise_is_not_fish():
     block = record(np.random.default_rng(0), Sounder(depth_m=50, noise_db=-60), np.zeros((4, 0)))
     noise_power = np.full(len(block.time_ns), block.power[:, 100:600].mean())

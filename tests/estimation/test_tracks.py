@@ -71,6 +71,8 @@ def test_echoes_hidden_by_plankton_are_foreseen_from_the_faint_ones(result):
     loss = counting_loss(fish, result, resolve_b20(-70, 201), threshold_db=-60)
     assert loss.masked == pytest.approx(np.mean(echoes <= level), abs=0.005)
     assert loss.note.kind == "warning" and "clearer water" in loss.note.text
+    found = in_situ_b20(fish, result, frequency_khz=201, threshold_db=-60)
+    assert found.threshold_bias_db == pytest.approx(10 * np.log10(seen.mean() / 1e-4), abs=0.15)
 
 
 def test_in_situ_b20_weights_tracks_as_the_count_does(result):

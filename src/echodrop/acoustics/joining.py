@@ -11,7 +11,7 @@ import pandas as pd
 from echodrop.acoustics.assembly import Assembly, assemble, channels_at
 from echodrop.acoustics.columns import Array, Columns, take
 from echodrop.acoustics.outside import outside_schools
-from echodrop.acoustics.prepared import FILTERS
+from echodrop.acoustics.prepared import FILTERS, Flag
 from echodrop.acoustics.review import REASONS, review_table
 from echodrop.acoustics.sequences import Part
 from echodrop.acoustics.settings import AcousticSettings
@@ -163,6 +163,10 @@ def _channel_notes(whole: Assembly, unmatched: Array) -> list[Note]:
             "are counted outside that channel's own schools."
         )
         notes.append(Note("assumption", text))
+    noisy = whole.pings["flags"] & np.uint16(Flag.NOISY) > 0
+    if loud := _tally(whole, noisy & whole.pings["valid"] & whole.pings["split_beam"]):
+        text = f"Noise can hide single fish in {some(loud)}. The count there may be far too low."
+        notes.append(Note("warning", text))
     return notes
 
 

@@ -14,6 +14,9 @@ from echodrop.acoustics.settings import SchoolSettings
 _BRIDGE_MM = 10_000
 """Missing pings do not cut a school in two, unless they cover more of the track than this."""
 
+_SOLID_ECHOES = 2.0
+"""A run of this many fish is no loose fish. A pitching beam cuts a school into slices of them."""
+
 _CHANCE_AREA_M2 = 50.0
 _CHANCE_ECHOES = 1.0
 """Where the beam is wide, the traces of loose fish chain up by chance, one after another, while
@@ -52,7 +55,7 @@ def label_schools(
     shape = (runs["top_m"], runs["bottom_m"], runs["trace_m"])
     strong = runs["echoes"] > 0
     group, groups = link_runs(
-        first, *shape, runs["gap_m"], strong, odometer_mm, valid, settings.link_along_m
+        first, *shape, runs["gap_m"], runs["echoes"], odometer_mm, valid, settings.link_along_m
     )
     accepted = _large_enough(runs, group, groups, odometer_mm, distance_m, settings)
     if unfinished is not None:
@@ -106,7 +109,7 @@ def link_runs(
     bottom_m: Array,
     trace_m: Array,
     gap_m: Array,
-    strong: Array,
+    echoes: Array,
     odometer_mm: Array,
     valid: Array,
     along_m: float,
@@ -114,25 +117,31 @@ def link_runs(
     """Group neighbouring strong runs by union-find; a faint run is a group of its own.
 
     Two runs are neighbours if they lie within the `gap_m` of both in range, and their pings are at
-    most two valid pings apart or within `along_m` less the length of a trace.
+    most two valid pings apart or within `along_m` less the length of a trace. Solid runs that
+    overlap in range are neighbours over the whole of `along_m`.
     """
     parent = np.arange(len(top_m))
     for ping in range(len(valid)):
         for run in range(first[ping], first[ping + 1]):
-            if not strong[run]:
+            if echoes[run] == 0:
                 continue
-            earlier, passed = ping - 1, 0
+            earlier, passed, solid = ping - 1, 0, echoes[run] >= _SOLID_ECHOES
             while earlier >= 0:
                 apart_mm = odometer_mm[ping] - odometer_mm[earlier]
-                if apart_mm > 1000 * (along_m - trace_m[run]) and (
-                    passed >= 2 or apart_mm > _BRIDGE_MM
-                ):
+                near = apart_mm <= 1000 * (along_m - trace_m[run]) or (
+                    passed < 2 and apart_mm <= _BRIDGE_MM
+                )
+                if not (near or (solid and apart_mm <= 1000 * along_m)):
                     break
                 for other in range(first[earlier], first[earlier + 1]):
                     if top_m[other] > bottom_m[run] + gap_m[run]:
                         break
                     apart_m = max(top_m[other] - bottom_m[run], top_m[run] - bottom_m[other])
-                    if strong[other] and apart_m <= min(gap_m[run], gap_m[other]):
+                    if near:
+                        linked = echoes[other] > 0 and apart_m <= min(gap_m[run], gap_m[other])
+                    else:
+                        linked = echoes[other] >= _SOLID_ECHOES and apart_m <= 0
+                    if linked:
                         one, two = _root(parent, run), _root(parent, other)
                         parent[max(one, two)] = min(one, two)
                 passed += valid[earlier]

@@ -49,7 +49,7 @@ class Loss(NamedTuple):
         advice = []
         if abs(self.net) > _NOTABLE_LOSS:
             advice.append(
-                "Counting at a frequency with clearer water would lessen it."
+                "The true loss may be far larger. Count at a frequency with clearer water."
                 if self.masked > self.net / 2
                 else "Lower the threshold or minimum_length_cm to lessen it."
             )
@@ -95,6 +95,18 @@ def survival(
 def usable_tracks(fish: pd.DataFrame) -> pd.DataFrame:
     """Those with a TS and a counting weight."""
     return fish[np.isfinite(fish["ts_db"].astype(float)) & (fish["weight_per_m"] > 0)]
+
+
+def masked_share(fish: pd.DataFrame) -> float:
+    """The share of echoes that plankton and noise hide; too low where they hide whole fish.
+
+    An exponential echo passes a level t with the chance exp(-t/m), and then passes 4 t with the
+    cube of that chance.
+    """
+    if "faint_share" not in fish or fish.empty:
+        return 0.0
+    faint = np.average(fish["faint_share"].astype(float), weights=fish["weight_per_m"])
+    return float(1 - max(1 - faint, 1e-3) ** (1 / 3))
 
 
 def counting_loss(
@@ -143,8 +155,6 @@ def counting_loss(
     weights = fish["weight_per_m"].to_numpy(float) / fish["weight_per_m"].sum()
     explained = (shares @ counted) / max(shares @ well_over, 1e-300)
     strangers = weights.sum() - explained * (weights @ (fish["ts_db"] >= cut_db + _NEAR_DB))
-    # An exponential echo that passes a level t stays under 4 t with the chance 1 - exp(-3 t / m).
-    faint = weights @ fish["faint_share"].to_numpy(float) if "faint_share" in fish else 0.0
-    masked = 1 - max(1 - faint, 0) ** (1 / 3)
+    masked = masked_share(fish)
     found = (*(shares @ loss for loss in losses), masked, strangers * (len(fish) >= FEWEST_FISH))
     return Loss(*(max(float(share), 0.0) for share in found))

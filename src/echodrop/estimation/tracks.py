@@ -9,7 +9,13 @@ import pandas as pd
 from echodrop.errors import Note
 from echodrop.estimation.b20 import minimum_ts_db
 from echodrop.estimation.densities import Model
-from echodrop.estimation.losses import FEWEST_FISH, camera_fish, survival, usable_tracks
+from echodrop.estimation.losses import (
+    FEWEST_FISH,
+    camera_fish,
+    masked_share,
+    survival,
+    usable_tracks,
+)
 from echodrop.estimation.passes import PassEstimate
 from echodrop.estimation.stratified import Estimate, effective_df, linearize, stratum_mean
 from echodrop.physics.target_strength import cross_section_m2
@@ -29,7 +35,7 @@ class InSitu(NamedTuple):
     fish: int
     fish_measured: float
     threshold_bias_db: float
-    """How far too high the TS threshold is expected to make it."""
+    """How far too high the TS threshold, plankton and noise are expected to make it."""
     reason: str = ""
 
     @property
@@ -42,7 +48,7 @@ class InSitu(NamedTuple):
             f"The {start} is {self.b20_db:.2f} dB ({self.lower_db:.2f} to {self.upper_db:.2f}), "
             f"from {self.fish} tracks and {self.fish_measured:g} lengths. It takes the single fish "
             "to be like the camera's, and shares any calibration error. Weak echoes lost to the "
-            f"TS threshold may bias it by {self.threshold_bias_db:+.2f} dB."
+            f"TS threshold, plankton and noise may bias it by {self.threshold_bias_db:+.2f} dB."
         )
         biased = abs(self.threshold_bias_db) > _NOTABLE_BIAS_DB
         return Note("warning" if biased else "assumption", text)
@@ -145,6 +151,7 @@ def in_situ_b20(
     for _ in range(8):  # The b20 that, seen through the threshold, would give the one found.
         seen_m2 = _expected(rows, fish, true_db, *limits_db, minimum_echoes)[0]
         true_db = np.clip(true_db - 10 * np.log10(seen_m2 / mean.value), b20_db - 10, b20_db + 10)
+    true_db += 10 * np.log10(1 - masked_share(fish))  # hidden echoes are nearly empty ones
     limits = (b20_db - half_db, b20_db + half_db)
     return InSitu(frequency_khz, b20_db, *limits, len(fish), measured, float(b20_db - true_db))
 
