@@ -140,7 +140,7 @@ def write(folder, **tables):
 
 
 if __name__ == "__main__":
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     levels = dict(zip(range(2018, 2024), (1.2, 1.1, 0.8, 0.7, 0.9, 1.0), strict=True))
     samples, lengths, truth = camera_survey(rng, levels)
     sets, catches, _ = observed_sets(rng)
