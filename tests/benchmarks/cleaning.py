@@ -48,6 +48,8 @@ def measure(line, settings=CORRECTED):
     arrays = process_channel(recording.blocks(channel), recording.fixes, settings)
     joined = join([Part("line", channel.name, channel.frequency_khz, arrays)], settings)
     pings = joined.pings
+    # As in a survey, what the dead zone hid of the schools above the line is given back.
+    pings["nasc_above"] += pings.get("nasc_dead_zone", 0)
     result = {}
     for name in ("above", "within"):
         known = pings.dropna(subset=f"nasc_{name}")
@@ -115,7 +117,7 @@ def noise(folder):
 # Pitch alone: simulated schools lie only along the track, so a roll would look past them.
 MOTIONS = {
     "swell": Noise(pitch_deg=10, motion_period_s=4.0),
-    "violent": Noise(pitch_deg=12, motion_period_s=1.6),
+    "violent": Noise(pitch_deg=15, motion_period_s=1.6),
 }
 
 

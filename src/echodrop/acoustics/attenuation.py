@@ -113,7 +113,7 @@ def find_attenuated(
     chance_db *= 0.5 + deviations / np.sqrt(apart)
     least = np.where(confirmed | no_seabed[runs.starts], least_db, 1.75 * least_db)
     deep = np.where(with_tail, both, peak) > np.maximum(chance_db, least)
-    deep |= confirmed & (runs.mean(agreed * 1.0) >= 0.5)
+    deep |= confirmed & (runs.mean(agreed.astype(np.float64)) >= 0.5)
     # Attenuation weakens a school with the seabed. Over a shadow the school is at its strongest.
     fish_sa = runs.mean(water_sa)
     shadow = (fish_sa > _SHADOWING_SA) & (fish_sa > 0.8 * np.fmax(*runs.beside(water_sa)))

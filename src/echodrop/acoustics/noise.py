@@ -219,7 +219,7 @@ def _subtract(
 
 
 @njit(cache=True, fastmath=True)
-def _take(power: Cells, gain: Cells, to_power: Cells, level: float) -> float:
+def _take(power: Cells, gain: Cells, to_power: Cells, level: float) -> np.float32:
     total = np.float32(0)
     for i in range(len(power)):
         taken = min(power[i], level * to_power[i])

@@ -114,11 +114,11 @@ def _spikes(table: Table, rows: slice, ratio: Cells, grid: Grid) -> Spikes:
 def _usual_power(table: Table, spikes: Spikes, grid: Grid, settings: CleaningSettings) -> Floats:
     """For each ping, the power of the unmistakable pulses around it; NaN if they are too few."""
     spikes = spikes.only((spikes.stop - spikes.first) * grid.cell_m > 2 * grid.pulse_m + 1)
+    power = np.full(len(table["usable"]), np.nan)
+    if len(spikes.row) < _SPELL_PULSES:
+        return power
     measured = _measure(table, spikes, grid)
     sure = ~measured.twin & (measured.excess_db > settings.impulse_db + 10)
-    power = np.full(len(table["usable"]), np.nan)
-    if sure.sum() < _SPELL_PULSES:
-        return power
     power[spikes.row[sure]] = measured.power[sure]
     spell = running_count(np.isfinite(power), _SPELL_PINGS) >= _SPELL_PULSES
     usual = running_median(power, _SPELL_PINGS)

@@ -29,7 +29,7 @@ from echodrop.acoustics.noise import clearest_water, judge_noise, measure_floor,
 from echodrop.acoustics.noise_impulse import remove_impulses
 from echodrop.acoustics.prepare_lines import draw_lines
 from echodrop.acoustics.prepare_settings import CleaningSettings, PrepareSettings
-from echodrop.acoustics.prepared import FILTERS, NASC_PER_SA, Flag, Prepared
+from echodrop.acoustics.prepared import FILTERS, NASC_PER_SA, Flag, Prepared, flags_of
 from echodrop.acoustics.seabed_edge import measure_rungs
 from echodrop.acoustics.windows import Floats, decibels, running_share
 from echodrop.physics.navigation import along_track
@@ -170,7 +170,7 @@ def _judge(table: Table, grid: Grid, settings: CleaningSettings) -> Table:
         Flag.TRANSIENT: noise.transient & settings.transient,
         Flag.NOISY: noise.loud,
     }
-    flags = table["flags"] + sum(mask * np.uint16(flag) for flag, mask in marks.items())
+    flags = table["flags"] | flags_of(marks)
     return {
         "flags": flags,
         "usable": (flags & _MISSING == 0) & ~attenuated,

@@ -6,7 +6,7 @@ from echodrop.acoustics.coarse import Grid, Table, cell_sums
 from echodrop.acoustics.edits import Edits
 from echodrop.acoustics.exclusion import bridge, seabed_line, surface_line
 from echodrop.acoustics.prepare_settings import PrepareSettings
-from echodrop.acoustics.prepared import Flag
+from echodrop.acoustics.prepared import Flag, flags_of
 from echodrop.acoustics.seabed_edge import read_rise
 from echodrop.acoustics.seabed_mend import SCHOOL, level_under_roll, mend_strays
 from echodrop.acoustics.seabed_track import ABSENT, LOST
@@ -78,5 +78,5 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
         "seabed_db": seabed_db,
         "tail_db": tail_db,
         "tilted": tilted,
-        "flags": sum(mask * np.uint16(flag) for flag, mask in marks.items()),
+        "flags": flags_of(marks),
     }

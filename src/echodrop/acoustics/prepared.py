@@ -34,6 +34,11 @@ class Flag(IntFlag):
     NOISY = 8192
 
 
+def flags_of(marks: dict[Flag, NDArray[np.bool_]]) -> NDArray[np.uint16]:
+    """Each ping's flags, from the pings that have each flag."""
+    return np.bitwise_or.reduce([mask * np.uint16(flag) for flag, mask in marks.items()])
+
+
 @dataclass
 class Prepared:
     """A block with its power cleaned in place, and one value for each ping in every array.

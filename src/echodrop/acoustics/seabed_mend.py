@@ -38,12 +38,13 @@ def level_under_roll(rise: Rise, table: Table, grid: Grid) -> tuple[Rise, NDArra
     # Two crests with a gully between look the same, unless they come too soon for that, or the
     # echo's peak leaps about as no slope can make it.
     soon = table["time_ns"][after] - table["time_ns"][before] <= _QUICK_ROLL_NS
+    soon &= table["level"] < 0.6 * np.minimum(table["level"][before], table["level"][after])
     most_m = np.abs(np.gradient(table["along_mm"])) / 1000 + rise.edge_m * grid.half_width_rad
     leaps = np.abs(rungs_m[:, -2] - shifted(rungs_m[:, -2], 1)) > 0.8 * most_m
     leaping = running_count(running_count(leaps, _PINGS) >= _PINGS // 2, _SPELL_PINGS) > 0
     ground_m = before_m + (after_m - before_m) * (pings - before) / np.maximum(after - before, 1)
     tilted &= (rise.seabed_m > ground_m + _LATE_M) & (after - before <= _LONGEST_ROLL_PINGS)
-    tilted &= soon | leaping | (running_share(tilted & soon, _LONGEST_ROLL_PINGS) > 1 / 3)
+    tilted &= soon | leaping | (running_share(tilted & soon, _LONGEST_ROLL_PINGS) > 1 / 5)
     ground_m = np.minimum(ground_m, rise.edge_m)
     level = zip((ground_m, ground_m, 0.0), rise, strict=True)
     return Rise(*(np.where(tilted, new, old) for new, old in level)), tilted
