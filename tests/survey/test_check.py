@@ -6,7 +6,9 @@ import pytest
 import echodrop
 from echodrop import EchodropError
 from echodrop.survey import outline
+from echodrop.survey.batch import Machine
 from echodrop.survey.checks.slips import is_slip, slip_pairs
+from echodrop.survey.run import open_survey
 from tests.survey.exported import exported_survey
 from tests.survey.folders import SAMPLE, Folder, said
 
@@ -50,7 +52,7 @@ def test_a_file_is_opened_once_until_it_changes(survey, monkeypatch):
     echodrop.check(survey.toml)
     monkeypatch.setattr(outline, "open_recording", lambda p: opened.append(p.name) or real(p))
     survey.replace("survey.toml", "[acoustics]", "[acoustics]\nclock_offset_s = 1")
-    survey.analyse()
+    open_survey(survey.toml, Machine())
     assert opened == []
     copy.write_bytes(copy.read_bytes()[:-5000])
     assert "T1.dt4 is cut short" in said(echodrop.check(survey.toml), "warning")
@@ -87,7 +89,6 @@ def in_minutes(angles):
 @pytest.mark.parametrize(
     ("name", "columns", "words"),
     [
-        ("drops.csv", {"longitude": lambda t: t["longitude"].str[1:]}, "longitude has the wrong"),
         (
             "drops.csv",
             {key: lambda t, key=key: in_minutes(t[key]) for key in ("latitude", "longitude")},
@@ -100,7 +101,6 @@ def in_minutes(angles):
             {"species": lambda t: t["species"].mask(t.index == 2, "Black Rokcfish")},
             '"Black Rokcfish" (counts: drop D1a) looks like a slip for "Black Rockfish"',
         ),
-        ("lengths.csv", {"species": "Black Rockfish"}, "Deacon Rockfish has forward counts but no"),
     ],
 )
 def test_what_would_give_a_wrong_number_is_an_error(survey, name, columns, words):

@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 from pandas.testing import assert_frame_equal
 
+from echodrop.survey import starter
 from tests.survey.folders import MEASURES, SAMPLE, Folder
 
 
@@ -44,7 +45,8 @@ def cruise_folder(path):
     return cruise
 
 
-def test_the_messages_alone_lead_to_the_right_result(tmp_path, cli, clean):
+def test_the_messages_alone_lead_to_the_right_result(tmp_path, cli, clean, monkeypatch):
+    monkeypatch.setattr(starter, "draw", lambda *_: None)  # The map has its own test.
     cruise = cruise_folder(tmp_path / "Croisière 2021")
     assert f'Next: echodrop check "{cruise.toml}"' in cli("init", cruise.path).out
 
