@@ -88,6 +88,13 @@ def test_missing_pings_are_missing_and_do_not_cut_a_school():
     assert not result.extents.ping.isin(lost.index).any()
 
 
+def test_a_small_school_is_still_one_when_most_of_its_pings_are_missing():
+    block = painted((100, 114, 20, 21.1, -45))
+    bad = Region("bad", block.time_ns[[102, 112, 112, 102]], np.array([0, 0, 99, 99.0]))
+    whole, holed = (joined(part(block, regions=regions)).schools for regions in ([], [bad]))
+    assert whole.pings.tolist() == [15] and holed.pings.tolist() == [4]
+
+
 def test_a_faint_edge_is_followed_but_a_faint_layer_is_not():
     result = joined(part(painted((0, 299, 20, 21.5, -64), (100, 149, 19, 23, -45))))
     (found,) = result.schools.itertuples()

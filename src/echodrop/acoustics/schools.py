@@ -57,7 +57,8 @@ def label_schools(
     group, groups = link_runs(
         first, *shape, runs["gap_m"], runs["echoes"], odometer_mm, valid, settings.link_along_m
     )
-    accepted = _large_enough(runs, group, groups, odometer_mm, distance_m, settings)
+    width_m = distance_m[ping] + _missing_beside_m(ping, odometer_mm, valid)
+    accepted = _large_enough(runs, group, groups, odometer_mm, width_m, settings)
     if unfinished is not None:
         accepted[group[unfinished[ping]]] = True
     accepted[group[~strong]] = False
@@ -65,17 +66,27 @@ def label_schools(
     return attach_fringes(first, *shape, strong, odometer_mm, school)
 
 
+def _missing_beside_m(ping: Array, odometer_mm: Array, valid: Array) -> Array:
+    """Half of the missing pings on either side of each of these [m], for which it stands."""
+    present, missing_mm = np.flatnonzero(valid), np.zeros(len(ping))
+    at = np.searchsorted(present, ping)
+    for step in (-1, 1):
+        other = present[(at + step).clip(0, len(present) - 1)]
+        apart_mm, pings = np.abs(odometer_mm[other] - odometer_mm[ping]), np.abs(other - ping)
+        missing_mm += (apart_mm <= _BRIDGE_MM) * apart_mm * (1 - 1 / np.maximum(pings, 1))
+    return missing_mm / 2000
+
+
 def _large_enough(
     runs: Columns,
     group: Array,
     groups: int,
     odometer_mm: Array,
-    distance_m: Array,
+    width_m: Array,
     settings: SchoolSettings,
 ) -> Array:
     """Whether each group is a school. Adding runs to a group can never make it fail."""
     ping, trace_m = runs["ping"], runs["trace_m"]
-    width_m = distance_m[ping]
     chance = np.minimum(np.pi / 4 * trace_m**2 / _CHANCE_AREA_M2, _CHANCE_ECHOES)
     share = width_m / np.maximum(trace_m, np.maximum(width_m, 1e-3))
     fish = total(group, np.maximum(runs["echoes"] - chance, 0) * (1 + chance) * share, groups)
