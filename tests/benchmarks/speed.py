@@ -3,7 +3,7 @@
 python -m tests.benchmarks.speed [PART...]
 
 The parts are stage, command, memory, growth, workers and rerun; all by default. Together they take
-about 15 minutes and 10 GB of temporary space. Real pings are used where the reference data is found.
+about 15 minutes and 10 GB of temporary space. Real pings need the reference data.
 """
 
 import os
@@ -84,7 +84,8 @@ def echopype(paths):
 def acoustic_stage(path):
     recording = open_recording(path)
     for channel in recording.channels:
-        process_channel(recording.blocks(channel), recording.fixes, AcousticSettings())
+        blocks, pings = recording.blocks(channel), len(channel.time_ns)
+        process_channel(blocks, recording.fixes, AcousticSettings(), pings=pings)
 
 
 def seeds(folder):

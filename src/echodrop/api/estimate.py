@@ -26,8 +26,8 @@ _STRATA = [Column("region"), Column("habitat"), Column("area_m2", "number", posi
 
 def estimate(
     densities: PathLike,
-    *,
     strata: PathLike,
+    *,
     out: PathLike | None = None,
     covariance: str = "cauchy-schwarz",
     weighting: str = "equal",

@@ -70,8 +70,8 @@ def _writing(
 
 def index_survey(
     samples: PathLike,
-    *,
     strata: PathLike,
+    *,
     value: str,
     out: PathLike | None = None,
     effort: str | None = None,

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -36,6 +35,16 @@ def _root(
     """
 
 
+def _summarise(app: typer.Typer) -> None:
+    """Give each command its whole first line in the lists, which would otherwise cut it short."""
+    for command in app.registered_commands:
+        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
+    for group in app.registered_groups:
+        if inner := group.typer_instance:
+            group.short_help = str(inner.info.help).partition("\n")[0]
+            _summarise(inner)
+
+
 def build_app() -> typer.Typer:
     """The whole command tree."""
     app = typer.Typer(
@@ -46,8 +55,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _MODULES:
-        if find_spec(f"echodrop.cli.{name}"):
-            import_module(f"echodrop.cli.{name}").register(app)
+        import_module(f"echodrop.cli.{name}").register(app)
+    _summarise(app)
     return app
 
 

@@ -237,7 +237,8 @@ def _table_2(rows: pd.DataFrame) -> pd.DataFrame:
             lines.append([
                 name, species, quantity.name if quantity else "CV (%)", ZONES[zone],
                 *(value for row in own for value in _pair(row, quantity)),
-                "; ".join(short), " ".join(gaps), rows["alternative"].iloc[0], rows["b20_db"].iloc[0],
+                "; ".join(short), " ".join(gaps),
+                rows["alternative"].iloc[0], rows["b20_db"].iloc[0],
             ])  # fmt: skip
     headers = [header for place in places for header in (place.name, f"{place.name}: SD")]
     ends = ["Incomplete in", "Cure", "Alternative", "b20 (dB)"]
@@ -258,9 +259,10 @@ def _sources(b20: pd.DataFrame, citations: Mapping[str, str]) -> pd.DataFrame:
         "in_situ": "This pass's tracked fish and camera lengths: see the sheet In situ",
         **citations,
     }
+    alternatives = grouped(b20, "alternative", "frequency_khz", "b20_db")
     lines = [
         (_name(name), khz, b20_db, ", ".join(dict.fromkeys(r.pass_ for r in rows)),
          known.get(name, "Given for this comparison" if citations else ""))
-        for (name, khz, b20_db), rows in grouped(b20, "alternative", "frequency_khz", "b20_db").items()
+        for (name, khz, b20_db), rows in alternatives.items()
     ]  # fmt: skip
     return pd.DataFrame(lines, columns=["Alternative", "kHz", "b20 (dB)", "Passes", "Source"])
