@@ -194,3 +194,9 @@ def test_two_boats_at_once_keep_their_own_pings(tmp_path):
     survey.save("transects.csv", survey.table("transects.csv").drop(columns="platform"))
     with pytest.raises(EchodropError, match="Add a `platform` column"):
         survey.run()
+
+
+def test_maxn_of_known_frames_needs_no_down_frames_column(survey):
+    survey.save("drops.csv", survey.table("drops.csv").drop(columns="down_frames"))
+    survey.save("counts.csv", survey.table("counts.csv").assign(metric="maxn", frames=20))
+    assert "MaxN" in said(survey.run(pass_=1), "warning")

@@ -178,7 +178,7 @@ def _load_cameras(project: Project) -> None:
         return
     areas = project.attempt(footprints, drops, file.down_camera, project.folder)
     if areas is not None:
-        drops = drops.join(areas)
+        drops = drops.assign(**areas)  # A join would lose the table's attrs.
     load = partial(project.attempt, drops=drops, settings=file.camera, base_dir=project.folder)
     counts = load(load_counts, file.tables.counts, options=file.options("counts"))
     species = () if counts is None else counts["species"]

@@ -10,7 +10,6 @@ from echodrop.physics.navigation import distance_m
 from echodrop.survey.background import nearest_m
 from echodrop.survey.checks import offsets
 from echodrop.survey.checks.findings import Boat, Findings, rows_text
-from echodrop.survey.checks.salvage import drop_columns
 from echodrop.survey.course import seconds
 from echodrop.survey.outline import Floats
 from echodrop.survey.project import Project
@@ -75,7 +74,7 @@ def _check_passes(project: Project, found: Findings) -> None:
             f"{source}: {rows_text(strays, 'drop')}: made during another pass than the one that "
             "the table gives, which is 1 if it gives none. Check the pass and the date."
         )
-    elif "pass" not in drop_columns(project):
+    elif "pass" not in project.drops.attrs["present"]:
         found.warn(f"{source} has no `pass` column, so all its drops are taken as of pass 1.")
 
 

@@ -6,7 +6,6 @@ from functools import partial
 
 import pandas as pd
 
-from echodrop.camera import read_drops
 from echodrop.camera.lengths import read_lengths
 from echodrop.camera.names import read_names
 from echodrop.camera.tally import read_tallies
@@ -42,14 +41,6 @@ def salvage(project: Project) -> None:
     if project.drops is None:
         project.drops = _sound_rows(project, "drops", partial(read_table, columns=_DROP_PLACES))
         _read_cameras(project)
-
-
-def drop_columns(project: Project) -> list[str]:
-    """Which of our columns the drops table has. The others were filled with defaults."""
-    if "present" not in project.drops.attrs:  # pandas loses a table's attrs in a join.
-        table = read_drops(project.source("drops"), options=project.file.options("drops"))
-        project.drops.attrs["present"] = table.attrs["present"]
-    return project.drops.attrs["present"]
 
 
 def _sound_rows(

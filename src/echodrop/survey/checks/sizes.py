@@ -4,7 +4,6 @@ import pandas as pd
 
 from echodrop.errors import some
 from echodrop.survey.checks.findings import Boat, Findings, rows_text
-from echodrop.survey.checks.salvage import drop_columns
 from echodrop.survey.project import Project
 
 _HECTARE_M2 = 1e4
@@ -92,7 +91,7 @@ def _check_frames(project: Project, found: Findings) -> None:
         return
     source = project.source("drops").name
     per_m2 = (totals / drops["down_frames"] / drops["footprint_m2"]).median()
-    if "down_frames" not in drop_columns(project):
+    if "down_frames" not in project.drops.attrs["present"]:
         found.warn(
             f"{source} has no down_frames, so each down count is taken as that of one frame. If "
             "it is a sum over frames, add their number. If it is a mean, give the counts a "
