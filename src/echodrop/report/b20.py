@@ -66,7 +66,12 @@ def comparison_tables(b20: pd.DataFrame, used_db: Any) -> dict[tuple[str, str], 
     tables = {}
     for (name, species), rows in _totals(b20).items():
         quantity = leading([row.biomass_t for row in rows])
-        headers = [Cell("Source", "b20"), Cell(quantity.name, "± SE"), "Change", ""]
+        headers: list[Cell | str] = [
+            Cell("Source", "b20"),
+            Cell(quantity.name, "± SE"),
+            "Change",
+            "",
+        ]
         table = Table(headers, "lrrg", caption=f"{species}, pass {name}")
         reach, used = _reach(rows, quantity), _used(rows, used_db)
         for row in rows:
@@ -89,8 +94,8 @@ def comparison_tables(b20: pd.DataFrame, used_db: Any) -> dict[tuple[str, str], 
 
 def in_situ_table(in_situ: pd.DataFrame) -> Table:
     """Each frequency's in-situ b20, or why there is none."""
-    headers = ["Pass", "kHz", Cell("b20 (dB)", "95% interval"), "Fish tracked", "Fish measured"]
-    table = Table([*headers, "Threshold bias (dB)"], "lrrrrr")
+    samples = ["Fish tracked", "Fish measured", "Threshold bias (dB)"]
+    table = Table(["Pass", "kHz", Cell("b20 (dB)", "95% interval"), *samples], "lrrrrr")
     for row in records(in_situ):
         mark = (
             table.gaps.setdefault(cure(row.reason), f"†{len(table.gaps) + 1}") if row.reason else ""
@@ -209,7 +214,8 @@ def _summary(b20: pd.DataFrame, used_db: Any) -> pd.DataFrame:
     lines = []
     for (name, species), rows in _totals(b20).items():
         for row in rows:
-            line = {"Pass": name, "Species": species, "Alternative": _name(row.alternative)}
+            line: dict[str, Any] = {"Pass": name, "Species": species}
+            line |= {"Alternative": _name(row.alternative)}
             line |= {"kHz": row.frequency_khz, "b20 (dB)": round(row.b20_db, 4)}
             line["Used"] = "yes" * (row.alternative == _used(rows, used_db))
             for quantity, decimals in ((NUMBER, 0), (BIOMASS, 2)):

@@ -151,11 +151,11 @@ class Totals:
             table.add(place.name, style="group")
             for series, name in enumerate(self.stocks):
                 row, total = rows[place, name], self.total(name, species, place)
-                value, drawn = getattr(total, quantity.column, None), Cell()
+                value, drawn = getattr(total, quantity.column, float("nan")), Cell()
                 if is_known(value):
-                    ends = (row.lower, row.upper) if row and is_known(row.upper) else ()
-                    shares = [end / scale for end in (value, *ends)]
-                    drawn = Cell(span=Span(*shares)._replace(series=series))
+                    bounded = row and is_known(row.upper)
+                    low, high = (row.lower / scale, row.upper / scale) if bounded else (None, None)
+                    drawn = Cell(span=Span(value / scale, low, high, series))
                 mark = table.mark(self._weakest(name, species, place))
                 estimate = Cell(amount(value, rounded=True), mark=mark)
                 table.add(

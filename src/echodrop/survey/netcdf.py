@@ -119,7 +119,8 @@ def _write_text(group: Any, name: str, column: pd.Series, dimension: str) -> Any
 def _write_column(group: Any, name: str, column: pd.Series, dimension: str) -> Any:
     if not isinstance(column.dtype, np.dtype) or column.dtype.kind == "O":
         return _write_text(group, name, column, dimension)
-    values, attributes, fill = column.to_numpy(), {}, False
+    values, attributes = column.to_numpy(), {}
+    fill: float = False
     if values.dtype.kind == "M":
         values, fill = values.astype("datetime64[ns]", copy=False).view(np.int64), -(2**63)
         attributes = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
