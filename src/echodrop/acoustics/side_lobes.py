@@ -28,7 +28,7 @@ _OFFSETS = np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 26, 34, 44, 56, 72, 92])
 _ACROSS = np.array([0.0, 1.0, 1.8, 2.5, 3.5, 4.5, 6.0, 99.0])
 _SKIRT_PINGS = 90
 # These are set against the skirt's upper bound, which is two to four times its usual level.
-_SURELY_FISH, _MOST_SKIRT = 3.0, 0.45
+_SURELY_FISH, _MOST_SKIRT = 4.0, 0.55
 
 
 def clear_of_skirt(line_m: Floats, table: Table, rise: Rise, grid: Grid) -> Floats:
