@@ -38,7 +38,10 @@ def clear_of_skirt(line_m: Floats, table: Table, rise: Rise, grid: Grid) -> Floa
     # No part of a plane is nearer than its perpendicular.
     plane_m = rise.seabed_m / np.hypot(1, np.minimum(_SLOPE_MARGIN * tangent, _WIDEST))
     track_m = np.empty(len(line_m))
-    _nearest_on_track(rise.seabed_m, along_m, track_m)
+    # The beam is too wide for a rock to show in one ping alone: that is a stray pick.
+    beside_m = np.minimum(shifted(rise.seabed_m, 1), shifted(rise.seabed_m, -1))
+    ground_m = np.where(rise.seabed_m < beside_m - grid.cell_m, beside_m, rise.seabed_m)
+    _nearest_on_track(ground_m, along_m, track_m)
     reach_m = np.minimum(plane_m, track_m) - grid.pulse_m
     pings = np.flatnonzero(reach_m < line_m - 0.1)
     if not len(pings):
@@ -54,7 +57,7 @@ def clear_of_skirt(line_m: Floats, table: Table, rise: Rise, grid: Grid) -> Floa
     level = np.minimum(level, running_quantile(level, 15, 15, 0.25))
     lobes = np.zeros((2, *cell.shape))
     _skirts(
-        pings, cell[:, 0].copy(), rise.seabed_m, level, along_m,
+        pings, cell[:, 0].copy(), ground_m, level, along_m,
         _tilt_across_rad(tangent, rise.seabed_m, along_m), grid.top_m + grid.pulse_m / 2,
         grid.cell_m, grid.half_width_rad, lobes,
     )  # fmt: skip
