@@ -3,7 +3,7 @@
 python -m tests.benchmarks.joining
 """
 
-import time
+import os
 import tracemalloc
 
 import numpy as np
@@ -44,16 +44,17 @@ def main():
     arrays, settings = one_file(), AcousticSettings()
     join(parts(arrays, 1), settings, integrate_khz=38)
     for files in (250, 2500):
-        started = time.process_time()
+        started = os.times()
         result = join(parts(arrays, files), settings, integrate_khz=38)
-        seconds = time.process_time() - started
+        user_s, system_s = np.subtract(os.times(), started)[:2]
         sizes = ", ".join(f"{len(getattr(result, n)):,} {n}" for n in ("pings", "schools", "fish"))
         del result
         tracemalloc.start()
         join(parts(arrays, files), settings, integrate_khz=38)
         peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        print(f"{sizes}: {seconds:.1f} CPU s, at most {peak_mb:,.0f} MB", flush=True)
+        cost = f"{user_s:.1f} s and {system_s:.1f} s of system time, at most {peak_mb:,.0f} MB"
+        print(f"{sizes}: {cost}", flush=True)
 
 
 if __name__ == "__main__":
