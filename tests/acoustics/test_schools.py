@@ -43,11 +43,12 @@ def test_a_school_on_the_seabed_is_carried_down_to_it():
     result = joined(part(block, lines=[seabed]))
     per_metre = NASC_PER_SA * 10**-4.5
     schools = result.schools
-    np.testing.assert_allclose(schools.nasc / per_metre, [3 + DEAD_M, 3.5], rtol=1e-3)
+    np.testing.assert_allclose(schools.nasc / per_metre, [3, 3.5], rtol=1e-3)
     np.testing.assert_allclose(schools.nasc_dead_zone / per_metre, [DEAD_M, 0], rtol=0.01)
     np.testing.assert_allclose(schools.sv_mean_db, -45, atol=0.01)
-    np.testing.assert_allclose(result.pings.nasc_total[100:150], schools.nasc[0], rtol=1e-3)
-    assert any("3.6% at 38 kHz" in note.text and "dead zone" in note.text for note in result.notes)
+    pings = result.pings[["nasc_total", "nasc_above", "nasc_dead_zone"]][100:150] / per_metre
+    np.testing.assert_allclose(pings, [[3, 3, DEAD_M]] * 50, rtol=0.01)
+    assert any("3.7% at 38 kHz" in note.text and "dead zone" in note.text for note in result.notes)
     np.testing.assert_allclose(result.schools.nasc_within / per_metre, [1, 0], rtol=1e-3)
 
 
@@ -66,6 +67,7 @@ def test_without_the_dead_zone_a_school_has_only_what_lies_above_the_line():
     seabed = Line(block.time_ns[[0, -1]], np.array([29.95, 29.95]))
     result = joined(part(block, lines=[seabed], settings=settings), settings=settings)
     np.testing.assert_allclose(result.schools.nasc, NASC_PER_SA * 3 * 10**-4.5, rtol=1e-3)
+    assert result.pings.nasc_dead_zone.eq(0).all()
     assert not any("dead zone" in note.text for note in result.notes)
 
 
@@ -73,7 +75,7 @@ def test_without_a_seabed_the_fill_is_missing_and_the_school_is_kept():
     block = painted((100, 149, 10, 14, -52))
     block.power[:, 290:] = 0
     pings = joined(part(block)).pings
-    assert pings.nasc_within.isna().all()
+    assert pings.nasc_within.isna().all() and pings.nasc_dead_zone.isna().all()
     assert pings.nasc_above[120] == pytest.approx(NASC_PER_SA * 4 * 10**-5.2, rel=1e-3)
 
 

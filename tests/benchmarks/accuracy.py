@@ -1,8 +1,8 @@
 """Estimates, with the default settings, against the truth of simulated raw files.
 
-python -m tests.benchmarks.accuracy [SEEDS] [surveys | harder]
+python -m tests.benchmarks.accuracy [SEEDS] [ek60 | dt4 | harder]
 
-`surveys` goes from `echodrop.simulate` through `echodrop.run`. `harder` takes single lines, with
+The first two go from `echodrop.simulate` through `echodrop.run`. `harder` takes single lines, with
 fish that those surveys do not have. With the default six seeds they take about ten minutes.
 """
 
@@ -30,15 +30,17 @@ def survey_trial(folder, seed, **design):
     folder = Path(folder)
     echodrop.simulate(folder / "survey", seed=seed, **design)
     echodrop.run(folder / "survey/survey.toml", out=folder / "out", cache=folder, workers=1)
-    ours, truth, in_situ = (
+    ours, truth, in_situ, units = (
         pd.read_csv(folder / f"{name}.csv")
-        for name in ("out/densities", "survey/truth_by_unit", "out/in_situ_b20")
+        for name in ("out/densities", "survey/truth_by_unit", "out/in_situ_b20", "out/units")
     )
     for name, b20s in in_situ.groupby("pass"):
         row = {}
         for prefix, table in (("", ours), ("true_", truth)):
             sums = table[table["pass"] == name].groupby("component").density_per_m2.sum()
             row |= {prefix + component: sums[component] for component in LIMITS}
+        above, dead = units.loc[units["pass"] == name, ["nasc_above", "nasc_dead_zone"]].sum()
+        row["unfilled"] = row["above_schools"] * above / (above + dead)
         for band, found in zip(("low", "high"), b20s.itertuples(), strict=True):
             true_db = Scene().b20_db(found.frequency_khz)
             row[f"b20_{band}_db"] = found.b20_db - true_db
@@ -63,9 +65,12 @@ def line_trial(folder, seed, *, scene, sounder, track):
     valid = result.pings[result.pings.valid]
     pings, counted = (valid[valid.frequency_khz == khz] for khz in (low, high))
     row = {}
-    for name, column in (("above_schools", "nasc_above"), ("within", "nasc_within")):
+    columns = {"unfilled": "nasc_above", "dead": "nasc_dead_zone", "within": "nasc_within"}
+    for name, column in columns.items():
         known = pings[pings[column].notna()]
         row[name] = np.average(known[column], weights=known.distance_m) / NASC_PER_SA
+    row["above_schools"] = row["unfilled"] + row["dead"]
+    for name in ("above_schools", "within"):
         row[f"true_{name}"] = line.truth.loc[name, f"sa_{low:g}"]
     fish = result.fish[result.fish.frequency_khz == high]
     fish = fish[fish.ts_db >= scene.b20_db(high) + 20 * np.log10(MIN_LENGTH_CM)]
@@ -101,22 +106,17 @@ def show(name, table):
         else f"{error:+.2f} ± {se:.2f}{'!' if abs(error) > B20_LIMIT_DB else ' '}"
         for key, (error, se) in errors(table).items()
     ]
-    print(f"{name:34}", *cells, flush=True)
+    unfilled = table["unfilled"].sum() / table["true_above_schools"].sum() - 1
+    print(f"{name:34} ({100 * unfilled:+5.1f})", *cells, flush=True)
 
 
-def surveys(seeds):
-    designs = [
-        {"format": kind, "depth_m": depth_m, "ping_spacing_m": spacing_m, "boats": 1}
-        for kind, depth_m, spacing_m in itertools.product(("ek60", "dt4"), (15, 40, 70), (0.2, 1.0))
-    ]
-    designs += [
-        {"format": kind, "depth_m": 30, "ping_spacing_m": 0.5, "boats": 2}
-        for kind in ("ek60", "dt4")
-    ]
+def surveys(seeds, kind):
+    cases = [*itertools.product((15, 40, 70), (0.2, 1.0), [1]), (30, 0.5, 2)]
     tables = []
-    for number, design in enumerate(designs):
+    for number, (depth_m, spacing_m, boats) in enumerate(cases, 7 * (kind == "dt4")):
+        design = {"format": kind, "depth_m": depth_m, "ping_spacing_m": spacing_m, "boats": boats}
         # A narrow beam and sparse pings meet few fish, so those lines are longer.
-        length_m = round(16_000 / design["depth_m"] * design["ping_spacing_m"] ** 0.5, -1) + 60
+        length_m = round(16_000 / depth_m * spacing_m**0.5, -1) + 60
         own = range(100 * number, 100 * number + seeds)
         tables.append(
             over_seeds(survey_trial, own, transects=4, transect_length_m=length_m, **design)
@@ -153,12 +153,13 @@ def harder(seeds):
 
 
 def main(seeds="6", *chosen):
-    print(
-        f"{'Error (! is past its limit)':34} schools %    singles %    within %     b20 dB: 38, 200"
-    )
-    for study in (surveys, harder):
-        if study.__name__ in chosen or not chosen:
-            study(int(seeds))
+    print("Errors [%] of schools (without the dead zone, then with it), single fish and within;")
+    print("then of the in-situ b20 [dB] at 38 and 200 kHz. A ! is past its limit.")
+    for name in chosen or ("ek60", "dt4", "harder"):
+        if name == "harder":
+            harder(int(seeds))
+        else:
+            surveys(int(seeds), name)
 
 
 if __name__ == "__main__":

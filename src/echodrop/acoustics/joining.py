@@ -21,7 +21,7 @@ from echodrop.errors import Note, some
 _PING_MEASURES = (
     *("distance_m", "nominal_speed", "at_rest", "valid", "split_beam"),
     *("surface_range_m", "seabed_range_m", "line_range_m"),
-    *("nasc_total", "nasc_above", "nasc_within"),
+    *("nasc_total", "nasc_above", "nasc_dead_zone", "nasc_within"),
     *(f"nasc_removed_{name}" for name in FILTERS),
     *("flags", "crowded"),
 )
@@ -195,11 +195,12 @@ def _dead_zone_notes(whole: Assembly, schools: Columns) -> list[Note]:
     )
     shares = [
         f"{dead[number] / above[number]:.1%} at {_name(whole, number)}"
-        for number in np.flatnonzero(dead > 0.001 * above).tolist()
+        for number in np.flatnonzero(dead > 0).tolist()
     ]
     text = (
-        f"Of the schools' backscatter above the exclusion line, {some(shares)} is filled in for "
-        "the dead zone of the pulse and beam. Set schools.fill_dead_zone = false to leave it out."
+        "Fish just above the exclusion line are heard below it. For that dead zone, an estimate "
+        f"adds {some(shares)} to the schools' backscatter above the line (nasc_dead_zone). Set "
+        "schools.fill_dead_zone = false to leave it out."
     )
     return [Note("assumption", text)] if shares else []
 

@@ -9,16 +9,15 @@ from echodrop.acoustics.tracks import label_tracks
 
 
 def school_nasc(runs: Columns, pings: Columns) -> Columns:
-    """Each ping's school backscatter above the line, and what it adds within the exclusion zone.
+    """Each ping's school backscatter: above the line, in the dead zone, and within.
 
-    Both are missing in a missing ping, and the second also where there is no seabed. What schools
-    hold in the dead zone is added to the pings' ``nasc_total`` too.
+    All are missing in a missing ping, and the last two also where there is no seabed.
     """
-    measures = {}
-    np.add.at(pings["nasc_total"], runs["ping"], np.float32(NASC_PER_SA) * runs["sa_dead"])
+    measures, bounded = {}, pings["valid"] & np.isfinite(pings["seabed_range_m"])
     for name, sa, known in (
-        ("nasc_above", runs["sa"] + runs["sa_dead"], pings["valid"]),
-        ("nasc_within", runs["sa_within"], pings["valid"] & np.isfinite(pings["seabed_range_m"])),
+        ("nasc_above", runs["sa"], pings["valid"]),
+        ("nasc_dead_zone", runs["sa_dead"], bounded),
+        ("nasc_within", runs["sa_within"], bounded),
     ):
         nasc = total(runs["ping"], sa, len(known))
         nasc *= NASC_PER_SA
@@ -34,13 +33,12 @@ def school_extents(runs: Columns) -> Columns:
     runs = take(runs, np.argsort(runs["school"], kind="stable"))
     new = (np.diff(runs["school"], prepend=-1) != 0) | (np.diff(runs["ping"], prepend=-1) != 0)
     row, rows = np.cumsum(new) - 1, int(new.sum())
-    above = total(row, runs["sa"] + runs["sa_dead"], rows)
     return {
         "school": runs["school"][new],
         "ping": runs["ping"][new],
         "top_range_m": runs["top_m"][new],
         "bottom_range_m": extreme(row, runs["bottom_m"], rows, np.maximum),
-        "nasc_above": (NASC_PER_SA * above).astype(np.float32),
+        "nasc_above": (NASC_PER_SA * total(row, runs["sa"], rows)).astype(np.float32),
         "nasc_within": (NASC_PER_SA * total(row, runs["sa_within"], rows)).astype(np.float32),
     }
 
@@ -72,7 +70,7 @@ def school_table(runs: Columns, extents: Columns, pings: Columns) -> Columns:
             "height_m": bottom_m - top_m,
             "area_m2": area_m2,
             "sv_mean_db": 10 * np.log10(seen_m / area_m2),
-            "nasc": NASC_PER_SA * (seen_m + dead_m) / length_m,
+            "nasc": NASC_PER_SA * seen_m / length_m,
             "nasc_dead_zone": NASC_PER_SA * dead_m / length_m,
             "nasc_within": NASC_PER_SA * within_m / length_m,
         }

@@ -34,6 +34,7 @@ _PING_ATTRIBUTES: dict[str, dict[str, Any]] = {
     "line_range_m": {"long_name": "range of the seabed exclusion line", "units": "m"},
     "nasc_total": {"long_name": "NASC between the two exclusion lines", "units": _NASC},
     "nasc_above": {"long_name": "NASC of schools above the exclusion line", "units": _NASC},
+    "nasc_dead_zone": {"long_name": "NASC of schools in the dead zone, filled in", "units": _NASC},
     "nasc_within": {"long_name": "NASC of schools carried down to the seabed", "units": _NASC},
     **{
         f"nasc_removed_{name}": {"long_name": f"NASC removed: {name}", "units": _NASC}

@@ -117,6 +117,8 @@ def measure_units(
     for zone in ("above", "within"):
         units[f"nasc_{zone}"] = mean(f"nasc_{zone}", used)
         units[f"sa_{zone}"] = units[f"nasc_{zone}"] / NASC_PER_SA
+    units["nasc_dead_zone"] = mean("nasc_dead_zone", used) if "nasc_dead_zone" in pings else np.nan
+    units["sa_above"] += units["nasc_dead_zone"].fillna(0) / NASC_PER_SA
     fish = sounding.fish[counted]
     fish_pings = fish["ping"].to_numpy()
     units["singles"] = total(fish_pings).astype(int)
