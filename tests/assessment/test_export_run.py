@@ -104,6 +104,11 @@ def test_a_species_share_is_its_density_times_its_cross_section(results):
     fish = pd.read_csv(results / "densities.csv").query(
         "species == 'Deacon Rockfish' and component == 'above_schools'"
     )
+    # The export is the measured backscatter, without the dead zone.
+    units = pd.read_csv(results / "units.csv")
+    units["measured"] = (units["nasc_above"] / units.eval("nasc_above + nasc_dead_zone")).fillna(1)
+    fish = fish.merge(units[["pass", "unit", "habitat", "measured"]])
+    fish["density_per_m2"] *= fish["measured"]
     data = export_ices(results, metadata=METADATA, species="deacon rockfish", year=2021)
     assert data["SamplePingAxisInterval"] * 1852 @ data["DataValue"] == pytest.approx(
         4 * np.pi * 1852**2 * section_m2 * fish["density_per_m2"] @ fish["distance_m"]

@@ -1,5 +1,7 @@
 """Arguments, progress and messages. The science is behind `echodrop.api`."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -62,6 +64,8 @@ def build_app() -> typer.Typer:
 
 def main(args: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and exit status 2."""
+    # Sweeping the libraries' objects at exit would add half a second to every command.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page cannot show every species' name.
         if hasattr(stream, "reconfigure"):
