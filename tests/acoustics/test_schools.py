@@ -170,3 +170,12 @@ def test_the_review_puts_first_a_school_that_rests_on_a_few_samples():
     assert (place["rank"], place.start) == (1, np.datetime64(int(block.time_ns[200]), "ns"))
     assert "few samples" in place.reason
     assert place.share == pytest.approx(spike / (spike + rest), rel=0.01)
+
+
+def test_a_school_as_bright_as_the_seabed_is_not_lost_in_silence():
+    block = painted((0, 299, 30, 35, -70), (0, 299, 30, 31, -25), (100, 159, 24, 30, -28))
+    result = joined(part(block))
+    (place,) = result.review.itertuples()
+    assert "doubtful seabed" in place.reason
+    assert place.share == pytest.approx(60 / 300, abs=0.01)
+    assert any("seabed is doubtful in" in note.text for note in result.notes)

@@ -12,7 +12,7 @@ from echodrop.acoustics.assembly import Assembly, assemble, channels_at
 from echodrop.acoustics.columns import Array, Columns, take
 from echodrop.acoustics.outside import outside_schools
 from echodrop.acoustics.prepared import FILTERS, Flag
-from echodrop.acoustics.review import REASONS, review_table
+from echodrop.acoustics.review import OF_SINGLES, REASONS, review_table
 from echodrop.acoustics.sequences import Part
 from echodrop.acoustics.settings import AcousticSettings
 from echodrop.acoustics.summaries import fish_table, school_extents, school_nasc, school_table
@@ -113,7 +113,7 @@ def _review(whole: Assembly, places: Columns) -> pd.DataFrame:
         "end": time[places["last"]],
         "top_range_m": places["top_range_m"],
         "bottom_range_m": places["bottom_range_m"],
-        "component": np.where(places["school"] < 0, "singles", "schools"),
+        "component": np.where(np.isin(places["reason"], OF_SINGLES), "singles", "schools"),
         "share": places["share"],
         "reason": np.array(REASONS)[places["reason"]],
     }
@@ -125,14 +125,18 @@ def _name(whole: Assembly, channel: int) -> str:
     return f"{frequency_khz:g} kHz ({name})"
 
 
-def _tally(whole: Assembly, marked: Array) -> list[str]:
+def _tally(whole: Assembly, marked: Array, *, least_share: float = 0) -> list[str]:
     """For each channel with marked pings: how many, of all."""
     counts: Counter[int] = Counter()
     totals: Counter[int] = Counter()
     for recording in whole.recordings:
         counts[recording.channel] += int(np.count_nonzero(marked[recording.rows]))
         totals[recording.channel] += recording.rows.stop - recording.rows.start
-    return [f"{n:,} of {totals[c]:,} pings at {_name(whole, c)}" for c, n in counts.items() if n]
+    return [
+        f"{count:,} of {totals[channel]:,} pings at {_name(whole, channel)}"
+        for channel, count in counts.items()
+        if count > least_share * totals[channel]
+    ]
 
 
 def _channel_notes(whole: Assembly, unmatched: Array) -> list[Note]:
@@ -163,6 +167,10 @@ def _channel_notes(whole: Assembly, unmatched: Array) -> list[Note]:
             "are counted outside that channel's own schools."
         )
         notes.append(Note("assumption", text))
+    doubtful = whole.pings["flags"] & np.uint16(Flag.SEABED_DOUBTFUL) > 0
+    if unsure := _tally(whole, doubtful & whole.pings["valid"], least_share=0.05):
+        text = f"The seabed is doubtful in {some(unsure)}. Look at the places in review.csv."
+        notes.append(Note("warning", text))
     noisy = whole.pings["flags"] & np.uint16(Flag.NOISY) > 0
     if loud := _tally(whole, noisy & whole.pings["valid"] & whole.pings["split_beam"]):
         text = f"Noise can hide single fish in {some(loud)}. The count there may be far too low."

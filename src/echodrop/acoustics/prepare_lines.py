@@ -50,6 +50,9 @@ def draw_lines(table: Table, grid: Grid, settings: PrepareSettings, edits: Edits
     upper, lower = (cell_sums(cells, tail + k, tail + k + 5)[0] / 5 for k in (0, 5))
     lasting = (3 * lower > upper) & (20 * upper > strongest) & (upper < _DENSEST_SCHOOL)
     doubtful |= running_share(lasting & np.isfinite(seabed_m), 5) > 0.5
+    # So may one that is strongest far beneath its top: a school nearly as bright as the bed.
+    sunk_m = running_median(table["rungs_m"][:, -2] - rise.seabed_m - 2 * rise.spread_m, 3)
+    doubtful |= sunk_m > 1.5 + grid.pulse_m
 
     edited, drawn_m = edits.seabed(table["time_ns"])
     edited &= ~np.isclose(drawn_m, seabed_m, 0, 1e-3, equal_nan=True)  # our own line, read back

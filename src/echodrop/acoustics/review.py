@@ -19,7 +19,9 @@ _FEW_SAMPLES = "school whose echo is mostly in a few samples"
 _AT_THE_LINE = "school whose echo is mostly at the exclusion line"
 _HEAVY = "one fish with a large counting weight"
 _CROWDED = "fish in water too crowded to count"
-REASONS = (*_DOUBTS, _FEW_SAMPLES, _AT_THE_LINE, _HEAVY, _CROWDED)
+_SEABED = "doubtful seabed, which may hide fish or be a school itself"
+REASONS = (*_DOUBTS, _FEW_SAMPLES, _AT_THE_LINE, _SEABED, _HEAVY, _CROWDED)
+OF_SINGLES = (REASONS.index(_HEAVY), REASONS.index(_CROWDED))
 
 _COLUMNS: dict[str, type] = {
     "ping": np.int32,
@@ -29,17 +31,18 @@ _COLUMNS: dict[str, type] = {
     "bottom_range_m": np.float32,
     "reason": np.int8,
     "share": np.float64,
-    "school": np.int32,
 }
 _CROWD_PINGS = 200
+_FEWEST_DOUBTFUL_PINGS = 5
 
 
 def review_table(whole: Assembly, schools: Columns, fish: Columns) -> Columns:
     """Places in falling order of ``share``: the part of their channel's total that is in doubt.
 
     For a school the total is the backscatter above and within; for fish, the counting weight.
+    What a doubtful seabed hides is unknown, so its share is that of the distance.
     """
-    places = stack([_schools(whole, schools), *_fish(whole, fish)], _COLUMNS)
+    places = stack([_schools(whole, schools), _seabeds(whole), *_fish(whole, fish)], _COLUMNS)
     places = take(places, np.argsort(-places["share"], kind="stable"))
     channel = whole.pings["channel"][places["ping"]]
     kept = np.zeros(len(channel), bool)
@@ -74,8 +77,31 @@ def _schools(whole: Assembly, schools: Columns) -> Columns:
         "bottom_range_m": schools["bottom_range_m"],
         "reason": np.argmax(at_stake, axis=0),
         "share": _shares(np.max(at_stake, axis=0), everything, pings["channel"][schools["ping"]]),
-        "school": schools["school"],
     }
+
+
+def _seabeds(whole: Assembly) -> Columns:
+    """Stretches of doubt. No school need have been found there: it may be what was lost."""
+    pings = whole.pings
+    ping = np.flatnonzero((pings["flags"] & int(Flag.SEABED_DOUBTFUL) > 0) & pings["valid"])
+    channel, seabed_m = pings["channel"][ping], pings["seabed_range_m"][ping]
+    starts = np.diff(ping, prepend=-np.inf) > _FEWEST_DOUBTFUL_PINGS
+    stretch = np.cumsum(starts | (np.diff(channel, prepend=-1) != 0)) - 1
+    count = int(stretch.max(initial=-1)) + 1
+    whole_m = np.zeros(len(whole.channels))
+    for recording in whole.recordings:
+        whole_m[recording.channel] += pings["distance_m"][recording.rows].sum(dtype=float)
+    first = extreme(stretch, ping, count, np.minimum)
+    places = {
+        "ping": first,
+        "first": first,
+        "last": extreme(stretch, ping, count, np.maximum),
+        "top_range_m": extreme(stretch, pings["line_range_m"][ping], count, np.fmin),
+        "bottom_range_m": extreme(stretch, seabed_m, count, np.fmax),
+        "reason": np.full(count, REASONS.index(_SEABED)),
+        "share": total(stretch, pings["distance_m"][ping] / whole_m[channel], count),
+    }
+    return take(places, np.bincount(stretch, minlength=count) >= _FEWEST_DOUBTFUL_PINGS)
 
 
 def _fish(whole: Assembly, fish: Columns) -> list[Columns]:
@@ -102,7 +128,6 @@ def _fish(whole: Assembly, fish: Columns) -> list[Columns]:
                 "bottom_range_m": extreme(group, fish["range_m"][rows], count, np.maximum),
                 "reason": np.full(count, REASONS.index(reason)),
                 "share": total(group, share[rows], count),
-                "school": np.full(count, -1),
             }
         )
     return tables
