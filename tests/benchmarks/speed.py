@@ -113,10 +113,10 @@ def stage(folder):
 
 
 def command(folder):
-    print("Ten files of 100 MB on one core. Wall time of the whole command, best of three.")
+    print("Ten files of 100 MB on one core. Wall time of the whole command, median of three.")
     for name, seed in seeds(folder).items():
         paths = repeat(seed, folder / "raw", megabytes=100, files=10)
-        ours = min(process(paths) for _ in range(3))
+        ours = sorted(process(paths) for _ in range(3))[1]
         line = f"  {name}: {ours.seconds:.2f} s, {ours.peak_mb:.0f} MB"
         if seed.suffix == ".raw":
             theirs = echopype(paths)
