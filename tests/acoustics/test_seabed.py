@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import echodrop
 from echodrop.acoustics.prepare import Flag
 from echodrop.acoustics.prepared import NASC_PER_SA
 from echodrop.physics.pings import Beam, Line, PingBlock, Region
+from echodrop.simulation import Scene, Sounder, simulate_line
 from echodrop.sounders import open_recording
 from tests.acoustics.plain import SAMPLING, Picture, linear, run
 
@@ -249,3 +251,11 @@ def test_bad_data_is_missing_and_what_is_not_fish_is_empty():
     assert result.removed["analyst"][10:20] == pytest.approx(layer, rel=0.01)
     assert result.nasc[40:50] == pytest.approx(layer / 2, rel=0.01)
     assert result.removed["analyst"][40:50] == pytest.approx(layer / 2, rel=0.01)
+
+
+@pytest.mark.parametrize(("slope_deg", "warned"), [(0, False), (30, True)])
+def test_water_hidden_by_a_deep_slope_is_warned_of(tmp_path, slope_deg, warned):
+    scene = Scene(length_m=100, depth_m=60, slope_along_deg=slope_deg)
+    line = simulate_line(tmp_path / "line", scene, Sounder(format="ek60"), seed=1)
+    notes = echodrop.process(line.files).attrs["notes"]
+    assert any("Slopes put the exclusion line" in note for note in notes) == warned

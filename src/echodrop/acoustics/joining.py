@@ -18,6 +18,7 @@ from echodrop.acoustics.settings import AcousticSettings
 from echodrop.acoustics.summaries import fish_table, school_extents, school_nasc, school_table
 from echodrop.errors import Note, some
 
+_STEEP_M = 3.0
 _PING_MEASURES = (
     *("distance_m", "nominal_speed", "at_rest", "valid", "split_beam"),
     *("surface_range_m", "seabed_range_m", "line_range_m"),
@@ -170,6 +171,14 @@ def _channel_notes(whole: Assembly, unmatched: Array) -> list[Note]:
     doubtful = whole.pings["flags"] & np.uint16(Flag.SEABED_DOUBTFUL) > 0
     if unsure := _tally(whole, doubtful & whole.pings["valid"], least_share=0.05):
         text = f"The seabed is doubtful in {some(unsure)}. Look at the places in review.csv."
+        notes.append(Note("warning", text))
+    height_m = whole.pings["seabed_range_m"] - whole.pings["line_range_m"]
+    raised = (whole.pings["flags"] & np.uint16(Flag.LINE_RAISED) > 0) & (height_m > _STEEP_M)
+    if steep := _tally(whole, raised & whole.pings["valid"], least_share=0.1):
+        text = (
+            f"Slopes put the exclusion line over {_STEEP_M:g} m above the seabed in {some(steep)}. "
+            "Low schools and single fish beneath it are not seen, so the result may be low."
+        )
         notes.append(Note("warning", text))
     noisy = whole.pings["flags"] & np.uint16(Flag.NOISY) > 0
     if loud := _tally(whole, noisy & whole.pings["valid"] & whole.pings["split_beam"]):
