@@ -3,7 +3,7 @@
 python -m tests.benchmarks.speed [PART...]
 
 The parts are stage, command, memory, growth, workers and rerun; all by default. Together they take
-about 15 minutes and 10 GB of temporary space. Real pings need the reference data.
+about 15 minutes and 15 GB of temporary space. Real pings need the reference data.
 """
 
 import os
@@ -161,14 +161,19 @@ def growth(folder):
 
 
 def workers(folder):
-    # Small files, because a minute's work in large ones would not fit in the system's file cache.
-    seed = simulated(folder, "ek60", schools_per_km=30, singles_per_m2=0.1)
-    paths = repeat(seed, folder / "raw", megabytes=20, files=450)
-    one, two = (process(paths, workers=count) for count in (1, 2))
-    print(
-        f"{len(paths)} files of 20 MB: one worker {one.seconds:.0f} s, two {two.seconds:.0f} s, "
-        f"{one.seconds / two.seconds:.2f} times as fast; largest process {two.peak_mb:.0f} MB"
-    )
+    print("A minute's work or more, by one worker and by two. Wall time of the whole command.")
+    crowded = {"schools_per_km": 30, "singles_per_m2": 0.1}
+    for name, scene, megabytes, files in (("", {}, 100, 140), (", crowded", crowded, 20, 450)):
+        with tempfile.TemporaryDirectory() as raw:
+            seed = simulated(folder, "ek60", **scene)
+            paths = repeat(seed, raw, megabytes=megabytes, files=files)
+            if hasattr(os, "sync"):
+                os.sync()  # or the system would still be writing them
+            one, two = (process(paths, workers=count) for count in (1, 2))
+        print(
+            f"  {files} files of {megabytes} MB{name}: {one.seconds:.0f} s and {two.seconds:.0f} s, "
+            f"{one.seconds / two.seconds:.2f} times as fast; largest process {two.peak_mb:.0f} MB"
+        )
 
 
 def rerun(folder):

@@ -1,5 +1,6 @@
 """The same result from one process, several, a cluster, and a run that was killed."""
 
+import shutil
 import socket
 import subprocess
 import sys
@@ -101,3 +102,15 @@ def test_default_workers_fit_the_free_memory(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: memory._replace(available=2 * 10**9))
     assert workers.default_workers(10**11) == 3
     assert workers.default_workers(10**6) == 1
+
+
+def test_workers_draw_the_same_pictures(monkeypatch, tmp_path):
+    def pictures(name, count):
+        echodrop.process(FILES[:2], out=tmp_path / name, cache=tmp_path / "cache", workers=count)
+        return {path.name: path.read_bytes() for path in (tmp_path / name / "echograms").iterdir()}
+
+    alone = pictures("one", 1)
+    shutil.rmtree(tmp_path / "cache" / "pictures")
+    monkeypatch.setattr("echodrop.survey.drawing._FEW_PICTURES", 2)
+    assert len(alone) == 4
+    assert pictures("two", 2) == alone

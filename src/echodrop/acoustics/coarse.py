@@ -20,7 +20,7 @@ Table = dict[str, np.ndarray]
 """Arrays with a row for each ping."""
 
 _CELL_M = 0.6
-_FEWEST_PINGS, _MOST_PINGS, _MOST_SAMPLES = 256, 4000, 3_500_000
+_FEWEST_PINGS, _MOST_PINGS, _MOST_SAMPLES = 256, 4000, 2_500_000
 
 
 class Grid(NamedTuple):

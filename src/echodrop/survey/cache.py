@@ -84,17 +84,20 @@ def pack(summary: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
 
     A cruise's entries hold some 50,000 arrays, too many to give each a member of a zip file.
     """
-    plain = {name: np.asarray(array) for name, array in arrays.items()}
+    plain = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     if any(array.dtype.hasobject or array.dtype.names for array in plain.values()):
         raise TypeError("Only arrays of plain numbers, times or text can be cached.")
     layout = {name: [array.dtype.str, array.shape, array.nbytes] for name, array in plain.items()}
     header = json.dumps({"summary": summary, "arrays": layout}).encode() + b"\n"
-    content = b"".join([header, *(array.tobytes() for array in plain.values())])
-    return _crc(content) + content
+    parts = [header, *(array.reshape(-1).view(np.uint8).data for array in plain.values())]
+    return b"".join([_crc(*parts), *parts])
 
 
-def _crc(content: bytes) -> bytes:
-    return zlib.crc32(content).to_bytes(_CRC_BYTES)
+def _crc(*parts: Any) -> bytes:
+    crc = 0
+    for part in parts:
+        crc = zlib.crc32(part, crc)
+    return crc.to_bytes(_CRC_BYTES)
 
 
 class Cache:

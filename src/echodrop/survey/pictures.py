@@ -1,8 +1,9 @@
-"""Echograms of files and of transects, drawn once and then taken from the cache."""
+"""What the echograms of files and of transects show."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from echodrop.report.content import Overlay, Quicklook, TransectPicture
-from echodrop.report.echogram import draw_echogram
+from echodrop.report.content import Overlay, TransectPicture
 from echodrop.survey.batch import Machine
-from echodrop.survey.cache import key_of, program_digest
+from echodrop.survey.drawing import Drawing, draw_all
 from echodrop.survey.evidence import Evidence
 from echodrop.survey.sounding import Sounding
 
@@ -35,8 +35,8 @@ class _Source(NamedTuple):
 class _Painter:
     """Finds what lies in a set of pings without going through the whole survey each time."""
 
-    def __init__(self, sounding: Sounding, machine: Machine) -> None:
-        self._pings, self._cache = sounding.pings, machine.cache
+    def __init__(self, sounding: Sounding) -> None:
+        self._pings = sounding.pings
         self._time_ns = sounding.pings["time"].to_numpy().view(np.int64)
         self._extents = sounding.extents.sort_values("ping", kind="stable")
         self._entries = {
@@ -61,21 +61,10 @@ class _Painter:
             file, channel = (columns[n].categories[keys[n][start]] for n in (0, 1))
             yield _Source(file, channel, float(keys[2][start])), int(start), int(stop)
 
-    def draw(self, rows: Rows, fish: pd.DataFrame, *, title: str, compact: bool) -> bytes:
+    def drawing(self, rows: Rows, fish: pd.DataFrame, *, title: str, compact: bool) -> Drawing:
         entries = list(dict.fromkeys(self._entries[source] for source, *_ in self.sources(rows)))
         overlay = self._overlay(rows[np.argsort(self._time_ns[rows], kind="stable")], fish)
-        key = key_of(program_digest("report"), entries, title, compact, overlay)
-        image = self._cache.get_bytes("pictures", key)
-        if image is None:
-            looks = [self._quicklook(*entry) for entry in entries]
-            image = draw_echogram(looks, overlay, title=title, compact=compact)
-            self._cache.put_bytes("pictures", key, image)
-        return image
-
-    def _quicklook(self, key: str, number: int) -> Quicklook:
-        prefix = f"{number}/quicklook_"
-        arrays = self._cache.arrays(key, lambda name: name.startswith(prefix))
-        return Quicklook(*(arrays[prefix + name] for name in Quicklook._fields))
+        return Drawing(entries, overlay, title, compact)
 
     def _overlay(self, rows: Rows, fish: pd.DataFrame) -> Overlay:
         ping = self._extents["ping"].to_numpy()
@@ -109,35 +98,47 @@ def unique_names(wanted: list[str]) -> list[str]:
 
 def write_file_pictures(sounding: Sounding, folder: Path, machine: Machine) -> None:
     """One picture for each channel of each file."""
-    painter = _Painter(sounding, machine)
+    painter = _Painter(sounding)
     spans: dict[_Source, list[tuple[int, int]]] = defaultdict(list)
     for source, start, stop in painter.sources(slice(None)):
         spans[source].append((start, stop))
     fish = sounding.fish[["ping", "time", "range_m"]].sort_values("ping", kind="stable")
     fish_pings = fish["ping"].to_numpy(np.int64)
     stems = [source.file.rsplit(".", 1)[0] + source.suffix("_{:g}kHz") for source in spans]
-    for done, (source, name) in enumerate(zip(spans, unique_names(stems), strict=True), 1):
+    names, done = unique_names(stems), count(1)
+
+    def drawing(source: _Source) -> Drawing:
         rows = np.concatenate([np.arange(*span) for span in spans[source]])
         own = np.concatenate([np.arange(*fish_pings.searchsorted(s)) for s in spans[source]])
         title = source.file + source.suffix(", {:g} kHz")
-        image = painter.draw(rows, fish.iloc[own], title=title, compact=False)
-        (folder / f"{name}.png").write_bytes(image)
-        machine.tell("Echograms", done, len(spans))
+        return painter.drawing(rows, fish.iloc[own], title=title, compact=False)
+
+    def write(number: int, image: bytes) -> None:
+        (folder / f"{names[number]}.png").write_bytes(image)
+        machine.tell("Echograms", next(done), len(spans))
+
+    draw_all(map(drawing, spans), write, cache=machine.cache, workers=machine.workers)
 
 
 def transect_pictures(evidence: Evidence, machine: Machine) -> list[TransectPicture]:
     """The integrated channel along each transect, with the fish that were counted."""
-    painter = _Painter(evidence.sounding, machine)
+    painter = _Painter(evidence.sounding)
     by_stretch = evidence.rows_by_stretch()
     fish = evidence.fish.loc[evidence.fish["counted"], ["pass", "transect", "time", "range_m"]]
     fish_rows = fish.groupby(["pass", "transect"], observed=True).indices
     numbered = evidence.transects.reset_index(drop=True)
     transects = numbered.groupby(["pass", "transect"], sort=False)
-    pictures = []
-    for (name, transect), stretches in transects:
-        rows = np.concatenate([by_stretch[stretch] for stretch in stretches.index])
-        own = fish.iloc[fish_rows.get((name, transect), [])]
-        image = painter.draw(rows, own, title=transect, compact=True) if len(rows) else None
-        pictures.append(TransectPicture(name, transect, image))
-        machine.tell("Transects", len(pictures), transects.ngroups)
-    return pictures
+    stretches = {key: [by_stretch[row] for row in own.index] for key, own in transects}
+    pinged = [key for key, parts in stretches.items() if any(map(len, parts))]
+    images: dict[tuple[str, str], bytes] = {}
+
+    def drawing(key: tuple[str, str]) -> Drawing:
+        own = fish.iloc[fish_rows.get(key, [])]
+        return painter.drawing(np.concatenate(stretches[key]), own, title=key[1], compact=True)
+
+    def keep(number: int, image: bytes) -> None:
+        images[pinged[number]] = image
+        machine.tell("Transects", len(images), len(pinged))
+
+    draw_all(map(drawing, pinged), keep, cache=machine.cache, workers=machine.workers)
+    return [TransectPicture(name, line, images.get((name, line))) for name, line in stretches]

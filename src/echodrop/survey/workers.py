@@ -3,7 +3,8 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
+from itertools import islice
 from typing import Any, TypeVar
 
 from echodrop.errors import EchodropError
@@ -27,9 +28,12 @@ def check_choice(workers: int | None, scheduler: str | None) -> None:
 
 
 def default_workers(job_bytes: int) -> int:
+    """One for a small job of raw files, and otherwise as many as there can be."""
+    return 1 if job_bytes < _SMALL_JOB_BYTES else most_workers()
+
+
+def most_workers() -> int:
     """As many workers as there are cores and as free memory holds."""
-    if job_bytes < _SMALL_JOB_BYTES:
-        return 1
     import loky
     import psutil
 
@@ -37,14 +41,14 @@ def default_workers(job_bytes: int) -> int:
 
 
 def run_tasks(
-    function: Callable[[Task], Done], tasks: Sequence[Task], *, workers: int, scheduler: str | None
+    function: Callable[[Task], Done], tasks: Iterable[Task], *, workers: int, scheduler: str | None
 ) -> Iterator[Done]:
     """Each task's result, as it is finished."""
     if scheduler:
-        return _on_cluster(function, tasks, scheduler)
-    if min(workers, len(tasks)) > 1:
-        return _in_processes(function, tasks, min(workers, len(tasks)))
-    return map(function, tasks)
+        return _on_cluster(function, list(tasks), scheduler)
+    if isinstance(tasks, Sized):
+        workers = min(workers, len(tasks))
+    return _in_processes(function, iter(tasks), workers) if workers > 1 else map(function, tasks)
 
 
 def _exit_with_parent(parent_pid: int) -> None:
@@ -64,7 +68,7 @@ def _exit_with_parent(parent_pid: int) -> None:
 
 
 def _in_processes(
-    function: Callable[[Task], Done], tasks: Sequence[Task], workers: int
+    function: Callable[[Task], Done], tasks: Iterator[Task], workers: int
 ) -> Iterator[Done]:
     # loky spawns on every system and, unlike multiprocessing, does not run the user's script again.
     import loky
@@ -76,9 +80,13 @@ def _in_processes(
         env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
     )
     try:
-        # No list of the futures is kept, so each result is freed once it is stored.
-        for future in loky.as_completed({pool.submit(function, task) for task in tasks}):
-            yield future.result()
+        # Only a few tasks and results are held at a time.
+        pending = {pool.submit(function, task) for task in islice(tasks, 4 * workers)}
+        while pending:
+            done, pending = loky.wait(pending, return_when=loky.FIRST_COMPLETED)
+            pending |= {pool.submit(function, task) for task in islice(tasks, len(done))}
+            for future in done:
+                yield future.result()
     except loky.BrokenProcessPool as error:
         raise EchodropError(
             "A worker process was stopped, perhaps for lack of memory. Finished files are kept: "
@@ -105,7 +113,7 @@ def _connect(scheduler: str) -> Any:
 
 
 def _on_cluster(
-    function: Callable[[Task], Done], tasks: Sequence[Task], scheduler: str
+    function: Callable[[Task], Done], tasks: list[Task], scheduler: str
 ) -> Iterator[Done]:
     with _connect(scheduler) as client:
         import concurrent.futures
