@@ -60,7 +60,7 @@ def timed(*args, cores=1, **environment):
                 peak = max(peak, *(member.memory_info().rss for member in family))
             except psutil.Error:
                 pass
-            time.sleep(0.01)
+            time.sleep(0.01 if cores == 1 else 0.25)  # looking for children takes a core's time
         seconds = time.perf_counter() - start
         out.seek(0)
         if child.returncode:
@@ -162,16 +162,16 @@ def growth(folder):
 
 def workers(folder):
     print("A minute's work or more, by one worker and by two. Wall time of the whole command.")
-    crowded = {"schools_per_km": 30, "singles_per_m2": 0.1}
-    for name, scene, megabytes, files in (("", {}, 100, 140), (", crowded", crowded, 20, 450)):
+    for name, seed in seeds(folder).items():
+        if name not in ("simulated EK60", "real DT4"):
+            continue
         with tempfile.TemporaryDirectory() as raw:
-            seed = simulated(folder, "ek60", **scene)
-            paths = repeat(seed, raw, megabytes=megabytes, files=files)
+            paths = repeat(seed, raw, megabytes=100, files=140 if "EK60" in name else 110)
             if hasattr(os, "sync"):
                 os.sync()  # or the system would still be writing them
             one, two = (process(paths, workers=count) for count in (1, 2))
         print(
-            f"  {files} files of {megabytes} MB{name}: {one.seconds:.0f} s and {two.seconds:.0f} s, "
+            f"  {name}, {len(paths)} files of 100 MB: {one.seconds:.0f} s and {two.seconds:.0f} s, "
             f"{one.seconds / two.seconds:.2f} times as fast; largest process {two.peak_mb:.0f} MB"
         )
 

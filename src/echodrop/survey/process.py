@@ -1,6 +1,7 @@
 """Acoustics alone, and the acoustic outputs that `run` shares."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +29,15 @@ def write_acoustics(
 ) -> None:
     """``pings.nc``, the echograms, and tables of what the pings hold."""
     write_pings(sounding.pings, outputs.path("pings.nc"), attributes)
-    for name, table in tables.items():
-        outputs.csv(f"{name}.csv", table)
-    if sounding.files:
-        write_file_pictures(sounding, outputs.subfolder("echograms"), machine)
-    else:
+    if not sounding.files:
         outputs.remove("echograms")
+    folder = outputs.subfolder("echograms") if sounding.files else None
+    # The tables are written while workers draw the pictures.
+    with ThreadPoolExecutor(1) as thread:
+        written = thread.map(outputs.csv, [f"{name}.csv" for name in tables], tables.values())
+        if folder:
+            write_file_pictures(sounding, folder, machine)
+        list(written)
 
 
 def _blank_unknown_frequency(sounding: Sounding) -> None:

@@ -56,6 +56,9 @@ def _for_csv(column: pd.Series) -> pd.Series:
         )
         text = np.datetime_as_string(times, unit=unit, timezone="UTC")
         return pd.Series(text, dtype=object).where(column.notna())
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = np.array([*map(_shielded, column.cat.categories), None], object)
+        return pd.Series(names[column.cat.codes], dtype=object)
     if column.dtype.kind == "O":
         return pd.Series([_shielded(value) for value in column.tolist()], dtype=object)
     return column
