@@ -89,7 +89,7 @@ def pack(summary: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
         raise TypeError("Only arrays of plain numbers, times or text can be cached.")
     layout = {name: [array.dtype.str, array.shape, array.nbytes] for name, array in plain.items()}
     header = json.dumps({"summary": summary, "arrays": layout}).encode() + b"\n"
-    parts = [header, *(array.reshape(-1).view(np.uint8).data for array in plain.values())]
+    parts: list[Any] = [header, *(array.reshape(-1).view(np.uint8) for array in plain.values())]
     return b"".join([_crc(*parts), *parts])
 
 
