@@ -12,7 +12,7 @@ GGA = "GPGGA,235959.5,4437.5000,N,12403.0000,W,1,08,1.2,2,M,49,M,,"
 
 def gga(second, minutes=37.5):
     """Timed as the simulated file's sentences are, from 14:59:59."""
-    told = np.datetime64("2021-08-10T14:59:59") + second
+    told = np.datetime64("2021-08-10T14:59:59") + np.timedelta64(second, "s")
     text = GGA.replace("235959.5", str(told)[11:].replace(":", ""))
     return sentence(text.replace("37.5000", f"{minutes:.4f}"))
 

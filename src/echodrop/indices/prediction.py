@@ -42,7 +42,7 @@ def _expected(part: Part, grid: design.Grid) -> tuple[Floats, Floats, Any]:
 def predict(parts: tuple[Part, Part], grid: design.Grid) -> Yearly:
     """Predict, and then add up by weight (Syslo et al. 2024, equation 1)."""
     (chance, by_chance, first), (catch, by_catch, second) = (_expected(p, grid) for p in parts)
-    by_year = design.indicators(grid.codes["year"], grid.codes["year"].max() + 1).T
+    by_year = design.indicators(grid.codes["year"], int(grid.codes["year"].max()) + 1).T
 
     def gradient(slopes: Floats, matrix: Any) -> Floats:
         return (by_year @ sparse.diags_array(grid.weights * slopes) @ matrix).toarray()

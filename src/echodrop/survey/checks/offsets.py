@@ -66,7 +66,7 @@ def breaks_between(course: Course, rows: pd.DataFrame, by_s: float) -> bool:
     """
     lines = rows.groupby(["pass", "transect"]).agg({"start_s": "min", "end_s": "max"})
     start_s, end_s = lines.sort_values("start_s").to_numpy(float).T + by_s
-    return len(lines) > 1 and _is_run(course, start_s[:-1], end_s[1:]).mean() < 0.5
+    return len(lines) > 1 and bool(_is_run(course, start_s[:-1], end_s[1:]).mean() < 0.5)
 
 
 def best_shift(rows: pd.DataFrame, fit: NDArray[np.bool_], usual_s: float) -> Shift | None:

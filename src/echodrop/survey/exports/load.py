@@ -55,7 +55,8 @@ def load_exports(project: Project) -> Exports:
     schools, extents = school_tables(regions, effort)
     _refuse_apart("schools", [region.time_ns[0] for region in regions], len(schools), effort)
     track_ns = tracks["time"].to_numpy().view(np.int64)
-    _refuse_apart("tracks", list(track_ns), (effort.nearest_ping(track_ns) >= 0).sum(), effort)
+    placed = int((effort.nearest_ping(track_ns) >= 0).sum())
+    _refuse_apart("tracks", list(track_ns), placed, effort)
     fish, fish_notes = fish_table(tracks, regions, effort, keys)
     notes += outside_notes(extents, effort) if keys.schools else []
     notes += fish_notes + unused_notes(file.acoustics)
