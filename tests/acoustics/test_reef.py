@@ -40,6 +40,14 @@ def test_schools_on_slopes_are_measured(tmp_path, reef):
     assert found == pytest.approx(truth, rel=0.15)
 
 
+@pytest.mark.parametrize("standing_share", [0, 1])
+def test_each_kind_of_school_is_measured_alone(tmp_path, standing_share):
+    # Their errors have opposite signs, so a mixture could hide both.
+    shape = cleaning.REEFS["both"]
+    scene = Scene(length_m=500, schools_per_km=20, standing_share=standing_share, **shape)
+    assert abs(cleaning.school_error(tmp_path, scene, cleaning.SOUNDERS["dt4 38"], seeds=1)) < 15
+
+
 def test_gullies_between_crests_are_not_taken_for_a_roll(tmp_path):
     scene = Scene(length_m=200, depth_m=40, slope_along_deg=30, relief_m=4)
     line = simulate_line(tmp_path / "line", scene, SOUNDER)

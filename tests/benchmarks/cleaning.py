@@ -166,6 +166,22 @@ def slopes(folder):
                 }
 
 
+def school_error(folder, scene, sounder, seeds=3):
+    """The error [%] of the schools' backscatter, above the line and within it together."""
+    truth, found = (r["above"] + r["within"] for r in total(folder, scene, sounder, seeds=seeds))
+    return 100 * (found / truth - 1)
+
+
+def kinds(folder):
+    """30 degree reef: the error [%] if all schools stand on the seabed, and if none does."""
+    for (name, sounder), depth_m, reef in product(SOUNDERS.items(), (20, 40, 60), REEFS):
+        row = {"sounder": name, "depth_m": depth_m, "reef": reef}
+        for kind, share in (("standing", 1), ("mid_water", 0)):
+            scene = Scene(length_m=1000, depth_m=depth_m, standing_share=share, **REEFS[reef])
+            row[kind] = school_error(folder, scene, sounder)
+        yield row
+
+
 def seabed(folder):
     """The pick less the true seabed [m]: its median, and the 95th percentile of its size."""
     beds = {
@@ -203,7 +219,7 @@ def speed(folder):
 
 
 def main(names):
-    for study in (clean, noise, motion, slopes, seabed, speed):
+    for study in (clean, noise, motion, slopes, kinds, seabed, speed):
         if study.__name__ in names or not names:
             with tempfile.TemporaryDirectory() as folder:
                 table = pd.DataFrame(study(Path(folder)))

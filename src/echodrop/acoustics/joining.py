@@ -177,7 +177,8 @@ def _channel_notes(whole: Assembly, unmatched: Array) -> list[Note]:
     if steep := _tally(whole, raised & whole.pings["valid"], least_share=0.1):
         text = (
             f"Slopes put the exclusion line over {_STEEP_M:g} m above the seabed in {some(steep)}. "
-            "Low schools and single fish beneath it are not seen, so the result may be low."
+            "Low schools and single fish beneath it are not seen, so the result may be far too "
+            "low. A mid-water school that touches it is filled down to the seabed, and is too high."
         )
         notes.append(Note("warning", text))
     noisy = whole.pings["flags"] & np.uint16(Flag.NOISY) > 0
