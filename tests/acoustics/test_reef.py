@@ -34,10 +34,7 @@ def test_bare_reef_gives_no_fish(tmp_path, reef, depth_m):
 @pytest.mark.parametrize("reef", cleaning.REEFS)
 def test_schools_on_slopes_are_measured(tmp_path, reef):
     scene = Scene(length_m=500, schools_per_km=20, **cleaning.REEFS[reef])
-    truth, found = (
-        r["above"] + r["within"] for r in cleaning.total(tmp_path, scene, SOUNDER, seeds=1)
-    )
-    assert found == pytest.approx(truth, rel=0.15)
+    assert abs(cleaning.school_error(tmp_path, scene, SOUNDER, seeds=1)) < 15
 
 
 @pytest.mark.parametrize("standing_share", [0, 1])
